@@ -1,0 +1,119 @@
+"""Turning what users pass into checked, read-only arrays."""
+
+import operator
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from koopflow.errors import InputError
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+AnyArray: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+
+_ArrayT = TypeVar("_ArrayT", bound=AnyArray)
+
+
+def seal(array: _ArrayT) -> _ArrayT:
+    """Make an array that we own read-only, in place."""
+    array.setflags(write=False)
+    return array
+
+
+def sealed_copy(values: ArrayLike) -> AnyArray:
+    """A read-only copy; the converter for array fields of frozen classes."""
+    return seal(np.array(values, order="C"))
+
+
+def numbers(values: ArrayLike, name: str) -> FloatArray:
+    """A read-only float copy of the argument called `name`."""
+    try:
+        array = np.array(values, order="C")
+        if array.dtype.char != "d":
+            if array.dtype.kind not in "iufO" or values is None:
+                raise TypeError
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{name} must hold real numbers, but it is {values!r:.60}.",
+            "Pass a number, or a list or array of numbers with rows of equal length.",
+            value=values,
+        ) from None
+    if type(values) is not np.ndarray and hasattr(values, "unit"):
+        raise InputError(
+            f"{name} carries a unit, which would be ignored.",
+            "Pass plain numbers in the units of the body (km and s for the named ones).",
+            value=values,
+        )
+    array.setflags(write=False)
+    return array
+
+
+def vectors(values: ArrayLike, name: str, size: int = 3) -> FloatArray:
+    """A read-only float copy whose last axis holds `size` components."""
+    array = numbers(values, name)
+    if not array.ndim or array.shape[-1] != size:
+        raise InputError(
+            f"{name} must have {size} components on its last axis, but its shape is {array.shape}.",
+            f"Pass one vector of {size} numbers, or one such vector per row.",
+            value=array.shape,
+            valid=(..., size),
+        )
+    return array
+
+
+def whole_number(value: Any, name: str, lowest: int, highest: int) -> int:
+    """One integer in a closed range."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool) or not lowest <= number <= highest:
+        raise InputError(
+            f"{name} is {value!r}.",
+            f"Use a whole number from {lowest} to {highest}.",
+            value=value,
+            valid=(lowest, highest),
+        )
+    return number
+
+
+def common_shape(**shapes: Shape) -> Shape:
+    """The shape that the named arguments' leading axes broadcast to."""
+    if not any(shapes.values()):
+        return ()
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(
+            f"The leading axes do not broadcast together: {listed}.",
+            "Give each argument one row, or the same number of rows.",
+            value=shapes,
+        ) from None
+
+
+def as_rows(array: AnyArray, shape: Shape, tail: Shape = ()) -> AnyArray:
+    """The array broadcast to `shape` and flattened to one row per sample."""
+    return np.broadcast_to(array, shape + tail).reshape(-1, *tail)
+
+
+def norm(rows: AnyArray) -> FloatArray:
+    """The length of each row."""
+    lengths: FloatArray = np.sqrt(dot(rows, rows))
+    return lengths
+
+
+def dot(left: AnyArray, right: AnyArray) -> FloatArray:
+    """The scalar product of each pair of rows."""
+    products: FloatArray = np.einsum("...i,...i->...", left, right)
+    return products
+
+
+def unit(rows: AnyArray) -> FloatArray:
+    """Each row divided by its length."""
+    directions: FloatArray = rows / norm(rows)[..., None]
+    return directions

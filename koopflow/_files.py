@@ -1,0 +1,34 @@
+"""Atomic writes, and the folder for things that can be rebuilt."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A scratch path that replaces `path` when the block succeeds, and vanishes otherwise."""
+    target = Path(path)
+    if target.exists() and not (target.is_file() or target.is_dir()):
+        yield target  # A pipe or a device, such as /dev/stdout, must not be renamed over.
+        return
+    target = target.resolve()
+    scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:12]}{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def cache_folder() -> Path:
+    """Where built models are kept: $KOOPFLOW_CACHE, or the user's cache folder."""
+    if chosen := os.environ.get("KOOPFLOW_CACHE"):
+        return Path(chosen)
+    from platformdirs import user_cache_path
+
+    return user_cache_path("koopflow")

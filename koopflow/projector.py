@@ -1,0 +1,98 @@
+"""Inner products with a basis, and so the Koopman matrix."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopflow._arrays import FloatArray, sealed_copy
+from koopflow.basis import Basis, Expansion
+from koopflow.box import Box
+from koopflow.dynamics import Dynamics, _Part
+from koopflow.errors import DynamicsError
+from koopflow.polynomial import Polynomial
+from koopflow.polynomial._algebra import as_polynomial
+
+__all__ = ["Projector"]
+
+_CHECKED_STATES = 512
+_ROUNDING = 1e-10
+_FIRST_ORDER = 2e-4
+
+
+@attrs.frozen(eq=False)
+class _Field:
+    """Projected rates.
+
+    Attributes:
+        rates: For each order, one polynomial in (state − origin) per variable.
+        error: For each variable, the largest error of its rate that was seen in the box; zero
+            where the projection is exact, and so holds outside the box too.
+    """
+
+    rates: dict[int, list[Polynomial]]
+    error: FloatArray = attrs.field(converter=sealed_copy)
+
+
+@attrs.frozen
+class Projector(ABC):
+    """Finds the coefficients of functions in a basis. A subclass writes `project`."""
+
+    @abstractmethod
+    def project(
+        self, function: Callable[[Sequence[Any]], Sequence[Any]], basis: Basis
+    ) -> Sequence[Expansion]:
+        """One expansion for each of the values that `function` returns.
+
+        `function` takes one entry per variable of `basis.box`: arrays of samples or, if it is a
+        polynomial, `Polynomial`s.
+        """
+
+    def choose_box(self, dynamics: Dynamics) -> Box:
+        """The box for a basis that was given none."""
+        return dynamics.box
+
+    def _field(self, dynamics: Dynamics, basis: Basis, origin: ArrayLike = 0.0) -> _Field:
+        """The rows of each Kₙ that belong to the state itself, which determine all the others."""
+        size = len(dynamics.variables)
+        states = dynamics._sample(basis._box, _CHECKED_STATES)
+        rates: dict[int, list[Polynomial]] = {}
+        error = np.zeros(size)
+        for part in dynamics._parts():
+            fitted = self._polynomials(part, basis, np.broadcast_to(origin, size))
+            true = _finite(dynamics, dynamics._stacked(part.rates(list(states.T)), states), states)
+            values = np.stack([rate(states - np.asarray(origin)) for rate in fitted], axis=-1)
+            misfit = np.abs(values - true).max(axis=0)
+            order = part.order
+            if not part.is_polynomial(size) or misfit.max() > _ROUNDING * np.abs(true).max():
+                error += np.maximum(misfit, np.finfo(float).tiny)
+                # An order judged elsewhere may not fit a force that is strong in this box.
+                order = min(order, 1) if np.abs(true).max() > _FIRST_ORDER else order
+            so_far = rates.get(order, [0] * size)
+            rates[order] = [new + old for new, old in zip(fitted, so_far, strict=True)]
+        return _Field(rates, error)
+
+    def _polynomials(self, part: _Part, basis: Basis, origin: FloatArray) -> list[Polynomial]:
+        expansions = self.project(part.factors or part.rates, basis)
+        fitted = [basis.polynomial(expansion, origin) for expansion in expansions]
+        if part.assemble is None:
+            return fitted
+        state = [
+            x + shift for x, shift in zip(Polynomial.variables(len(origin)), origin, strict=True)
+        ]
+        return [as_polynomial(rate, len(origin)) for rate in part.assemble(fitted, state)]
+
+
+def _finite(dynamics: Dynamics, rates: FloatArray, states: FloatArray) -> FloatArray:
+    broken = ~np.isfinite(rates).all(axis=-1)
+    if broken.any():
+        raise DynamicsError(
+            f"{type(dynamics).__name__} gives a NaN or infinite rate at the state "
+            f"{np.round(states[broken][0], 4).tolist()}.",
+            "Correct the formula, or choose a box on which it is finite.",
+            value=states[broken][0],
+        )
+    return rates
