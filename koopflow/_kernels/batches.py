@@ -1,0 +1,142 @@
+"""What goes into kernels and comes out of them, and how a batch is shared among threads."""
+
+import math
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from koopflow._arrays import AnyArray, BoolArray, FloatArray
+
+MAX_REVOLUTIONS = 100_000
+# The z of r1 × r2 counts as zero, and the plane as polar, below this share of its two products.
+POLAR_ROUNDING = 2e-15
+
+_Result = TypeVar("_Result")
+_BLOCKS_PER_THREAD = 4
+
+
+class Problems(NamedTuple):
+    """Lambert problems as flat read-only arrays, each with one row for all or one row each."""
+
+    r1: FloatArray
+    r2: FloatArray
+    tof: FloatArray
+    revolutions: FloatArray
+    prograde: BoolArray
+    long_period: BoolArray
+    near: FloatArray  # empty if there is none
+
+    def part(self, start: int, stop: int) -> "Problems":
+        widths = 3, 3, 1, 1, 1, 1, 3
+        fields = zip(self, widths, strict=True)
+        return Problems(*(f if len(f) == n else f[start * n : stop * n] for f, n in fields))
+
+
+class Solution(NamedTuple):
+    """What a targeter finds, one row per problem. Failed rows hold NaN."""
+
+    v1: FloatArray
+    v2: FloatArray
+    swept_angle: FloatArray
+    error_estimate: FloatArray
+    long_period: BoolArray
+    status: AnyArray
+
+    @classmethod
+    def empty(cls, count: int) -> "Solution":
+        """Rows that a kernel is about to fill."""
+        new, vector = np.empty, (count, 3)
+        return cls(
+            new(vector), new(vector), new(count), new(count), new(count, "?"), new(count, "B")
+        )
+
+    @classmethod
+    def failed(cls, count: int, status: int) -> "Solution":
+        solution = cls.empty(count)
+        solution.fail(slice(None), status)
+        return solution
+
+    @classmethod
+    def joined(cls, parts: "list[Solution]") -> "Solution":
+        return cls(*map(np.concatenate, zip(cls.empty(0), *parts, strict=True)))
+
+    def fail(self, rows: AnyArray | slice, status: AnyArray | int) -> None:
+        for field in (self.v1, self.v2, self.swept_angle, self.error_estimate):
+            field[rows] = np.nan
+        self.long_period[rows], self.status[rows] = True, status
+
+    def take(self, rows: AnyArray | slice) -> "Solution":
+        return Solution(*(field[rows] for field in self))
+
+    def put(self, rows: AnyArray | slice, source: "Solution") -> None:
+        for field, values in zip(self, source, strict=True):
+            field[rows] = values
+
+
+class Starts(NamedTuple):
+    """Initial states, with a time or an angle to go, laid out as in `Problems`."""
+
+    r: FloatArray
+    v: FloatArray
+    length: FloatArray
+
+
+class Ends(NamedTuple):
+    """The fields of an `Arc`, one row per start."""
+
+    r: FloatArray
+    v: FloatArray
+    tof: FloatArray
+    swept_angle: FloatArray
+    error_estimate: FloatArray
+    status: AnyArray
+
+    @classmethod
+    def empty(cls, count: int) -> "Ends":
+        new, vector = np.empty, (count, 3)
+        return cls(new(vector), new(vector), new(count), new(count), new(count), new(count, "B"))
+
+
+def flat(rows: AnyArray) -> AnyArray:
+    """Rows as kernels read them; a row that was broadcast is not copied out."""
+    values = (rows[:1] if len(rows) and not rows.strides[0] else rows).ravel()
+    values.setflags(write=False)
+    return values
+
+
+def in_blocks(
+    work: Callable[[int, int], _Result], count: int, smallest: int, largest: int = sys.maxsize
+) -> list[_Result]:
+    """`work(start, stop)` over all rows, on every core once there are `smallest` rows for each.
+
+    The threads live for this call only. That is what makes kernels safe to call from several
+    threads and after a fork, which numba's own thread pools are not.
+    """
+    if not count:
+        return []
+    if count < 2 * smallest:
+        return [work(0, count)]
+    threads = min(_thread_limit(), count // smallest)
+    size = min(
+        largest,
+        count if threads == 1 else max(smallest, math.ceil(count / threads / _BLOCKS_PER_THREAD)),
+    )
+    starts = range(0, count, size)
+    stops = [*starts[1:], count]
+    if threads == 1:
+        return list(map(work, starts, stops))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, starts, stops))
+
+
+def _thread_limit() -> int:
+    import numba
+
+    try:
+        numba.threading_layer()
+    except ValueError:  # Asking numba for the count would start its thread pool.
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())

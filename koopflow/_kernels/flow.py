@@ -1,0 +1,260 @@
+"""The flow of a perturbation model: map in, follow the slow flow, rotate, map out."""
+
+import math
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from koopflow._arrays import FloatArray
+from koopflow._kernels.functions import cos_sin, exp
+from koopflow._kernels.jit import inline, kernel, routine
+from koopflow._kernels.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Registers,
+    any_lane,
+    fill,
+    floor,
+    maximum,
+    registers,
+    skip,
+    sqrt,
+    where,
+)
+from koopflow._kernels.tables import (
+    COARSE,
+    FREQUENCIES,
+    FULL,
+    INPUTS,
+    MAP_IN,
+    MAP_OUT,
+    ONE,
+    SLOTS,
+    SLOW_FLOW,
+    Tables,
+)
+from koopflow._kernels.vectors import load, pack_at, store
+
+# Slots of working memory, each of two states. The last holds one per Runge-Kutta stage.
+START, MEAN, END, PROBE, DEFECT, ROWS, _OMEGA, _TRIAL, _TURN, _STAGES = range(10)
+
+_TOLERANCE, _COARSE_TOLERANCE = 1e-13, 2e-6
+_LONGEST_STEP = 2.5  # radians of the quickest beat
+_MAX_STEPS = 20_000
+
+
+def _tableaus() -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Euler's method, Runge and Kutta's of order 4, and Dormand and Prince's of order 8.
+
+    Row s gives stage s from the earlier ones, and the row after the last stage gives the step.
+    """
+    stages = DOP853.n_stages
+    weights, nodes = np.zeros((3, stages + 1, stages)), np.zeros((3, stages))
+    weights[0, 1, 0] = 1
+    weights[1, 1:5, :4] = np.vstack([np.diag([1 / 2, 1 / 2, 1, 0])[:3], np.array([1, 2, 2, 1]) / 6])
+    nodes[1, :4] = 0, 1 / 2, 1 / 2, 1
+    weights[2], nodes[2] = np.vstack([DOP853.A, DOP853.B]), DOP853.C
+    return weights, nodes, np.array([1, 4, stages])
+
+
+_WEIGHTS, _NODES, _STAGE_COUNTS = _tableaus()
+_EULER, _ORDER_FOUR, _ORDER_EIGHT = range(3)
+
+
+@inline
+def slot(tables: Tables, work: Registers, index: int) -> Registers:
+    return skip(work, index * (2 * len(tables.coordinates) + 1))
+
+
+@inline
+def copy(tables: Tables, source: Registers, target: Registers) -> None:
+    for row in range(len(tables.coordinates)):
+        target[row] = source[row]
+
+
+@routine
+def evaluate(
+    tables: Tables, work: Registers, index: int, state: Registers, rows: Registers
+) -> None:
+    """Run one program on a state. This is where the time goes."""
+    program, size, values = (
+        tables.programs[index],
+        len(tables.coordinates),
+        slot(tables, work, SLOTS),
+    )
+    values[ONE], values[ONE + 1] = fill(1.0), fill(0.0)
+    for row in range(size):
+        values[INPUTS + row] = state[row] - tables.coordinates[row].origin
+    for row in range(2 * size + 1):
+        rows[row] = fill(0.0)
+    for step in range(program.first_phase, program.stop_phase):
+        phase = tables.phases[step]
+        left, right, target = (
+            skip(values, phase.left),
+            skip(values, phase.right),
+            skip(values, phase.target),
+        )
+        a, b, c, d = left[0], left[1], right[0], phase.sign * right[1]
+        target[0], target[1] = a * c - b * d, a * d + b * c
+    for step in range(program.first_product, program.stop_product):
+        product = tables.products[step]
+        values[product.target] = values[product.left] * values[product.right]
+    for step in range(program.first_group, program.stop_group):
+        group, total = tables.groups[step], fill(0.0)
+        for term in range(group.first_term, group.stop_term):
+            total += tables.terms[term].coefficient * values[tables.terms[term].invariant]
+        factor = skip(values, group.phase)
+        rows[group.first_row] += total * factor[0]
+        rows[group.second_row] += group.sign * total * factor[1]
+
+
+@routine
+def transform(
+    tables: Tables, work: Registers, index: int, source: Registers, target: Registers
+) -> None:
+    """Apply a map. Its corrections stay in the slot ROWS: the lower orders, then the last."""
+    rows, size = slot(tables, work, ROWS), len(tables.coordinates)
+    evaluate(tables, work, index, source, rows)
+    for row in range(size):
+        target[row] = source[row] + (rows[row] + rows[size + row])
+
+
+@inline
+def _turn(pair: Registers, cosine: Lanes, sine: Lanes) -> None:
+    pair[0], pair[1] = cosine * pair[0] - sine * pair[1], sine * pair[0] + cosine * pair[1]
+
+
+@routine
+def _residual_rate(
+    tables: Tables, work: Registers, level: int, angle: Lanes, rate: Registers
+) -> None:
+    """The slow flow at the trial state, in the frame that turns with the perturbed frequencies."""
+    trial, omega, turn = (
+        slot(tables, work, _TRIAL),
+        slot(tables, work, _OMEGA),
+        slot(tables, work, _TURN),
+    )
+    turned = any_lane(~(angle == 0.0))
+    for j in range(tables.oscillators if turned else 0):
+        turn[2 * j], turn[2 * j + 1] = cos_sin(omega[j] * angle)
+        _turn(skip(trial, 2 * j), turn[2 * j], turn[2 * j + 1])
+    evaluate(tables, work, level + SLOW_FLOW, trial, rate)
+    for j in range(tables.oscillators):
+        rate[2 * j] += omega[j] * trial[2 * j + 1]
+        rate[2 * j + 1] -= omega[j] * trial[2 * j]
+        if turned:
+            _turn(skip(rate, 2 * j), turn[2 * j], -turn[2 * j + 1])
+
+
+@inline
+def _combine(
+    tables: Tables, work: Registers, method: int, stage: int, state: Registers, step: Lanes
+) -> None:
+    """The trial state from the stages so far."""
+    trial = slot(tables, work, _TRIAL)
+    for row in range(len(tables.coordinates)):
+        slope = fill(0.0)
+        for earlier in range(stage):
+            slope += _WEIGHTS[method, stage, earlier] * slot(tables, work, _STAGES + earlier)[row]
+        trial[row] = where(step == 0.0, state[row], state[row] + step * slope)
+
+
+@inline
+def _integrate(
+    tables: Tables,
+    work: Registers,
+    level: int,
+    method: int,
+    state: Registers,
+    angle: Lanes,
+    steps: Lanes,
+) -> None:
+    """Equal steps, as many as each lane asks for. The first stage is ready on entry."""
+    taken, stages = 0, _STAGE_COUNTS[method]
+    while any_lane(steps > taken):
+        step = where(steps > taken, angle / steps, 0.0)
+        for stage in range(0 if taken else 1, stages + 1):
+            _combine(tables, work, method, stage, state, step)
+            if stage < stages:
+                at = (taken + _NODES[method, stage]) * step
+                _residual_rate(tables, work, level, at, slot(tables, work, _STAGES + stage))
+        copy(tables, slot(tables, work, _TRIAL), state)
+        taken += 1
+
+
+@inline
+def _difficulty(tables: Tables, work: Registers, angle: Lanes) -> tuple[Lanes, Lanes]:
+    """How far the residual flow moves the state, and through what phase that flow changes."""
+    rate, omega = slot(tables, work, _STAGES), slot(tables, work, _OMEGA)
+    speed = pace = fill(0.0)
+    for row in range(len(tables.coordinates)):
+        speed += tables.coordinates[row].weight * abs(rate[row])
+    for beat in range(len(tables.beats)):
+        frequency = fill(0.0)
+        for j in range(tables.oscillators):
+            frequency += tables.beats[beat, j] * omega[j]
+        pace = maximum(pace, abs(frequency))
+    return speed * abs(angle), (pace + 4.0 * speed) * abs(angle)
+
+
+@routine
+def drift(tables: Tables, work: Registers, level: int, state: Registers, angle: Lanes) -> None:
+    """Advance a mean state in place.
+
+    Turning at the perturbed frequencies is exact. What is left is nearly at rest, and each lane
+    takes the cheapest rule that follows it to the tolerance.
+    """
+    omega = slot(tables, work, _OMEGA)
+    evaluate(tables, work, level + FREQUENCIES, state, omega)
+    copy(tables, state, slot(tables, work, _TRIAL))
+    _residual_rate(tables, work, level, fill(0.0), slot(tables, work, _STAGES))
+    travel, phase = _difficulty(tables, work, angle)
+    excess = travel * (1 / _COARSE_TOLERANCE if level == COARSE else 1 / _TOLERANCE)
+    by_euler: Mask = excess * phase < 1.0
+    by_four = ~by_euler & (excess * (phase * phase) * (phase * phase) < 1000.0)
+    steps = floor(phase * maximum(sqrt(sqrt(sqrt(3e-9 * excess))), 1 / _LONGEST_STEP)) + 1.0
+    by_eight = ~by_euler & ~by_four & (steps <= _MAX_STEPS)
+    for method in (_EULER, _ORDER_FOUR, _ORDER_EIGHT):
+        chosen = by_euler if method == _EULER else by_four if method == _ORDER_FOUR else by_eight
+        count = where(chosen, steps if method == _ORDER_EIGHT else fill(1.0), 0.0)
+        _integrate(tables, work, level, method, state, angle, count)
+    angle = where(by_euler | by_four | by_eight, angle, math.nan)
+    for j in range(tables.oscillators):
+        cosine, sine = cos_sin(tables.coordinates[2 * j].frequency * angle + omega[j] * angle)
+        _turn(skip(state, 2 * j), cosine, sine)
+    for row in range(len(tables.coordinates)):
+        growth = tables.coordinates[row].growth
+        state[row] *= exp(growth * angle) if growth else 1.0 + 0.0 * angle
+
+
+@kernel
+def flow_states(
+    tables: Tables,
+    scratch: FloatArray,
+    columns: FloatArray,
+    angles: FloatArray,
+    start: int,
+    stop: int,
+) -> None:
+    """Advance states in place. `columns` has a row per register, and one more that receives the
+    size of the series' last terms."""
+    work, size = registers(scratch), len(tables.coordinates)
+    state, mean, rows = (
+        slot(tables, work, START),
+        slot(tables, work, MEAN),
+        slot(tables, work, ROWS),
+    )
+    for first in range(start, stop, WIDTH):
+        pack = pack_at(first, stop)
+        for row in range(size):
+            state[row] = load(columns[row], pack)
+        transform(tables, work, FULL + MAP_IN, state, mean)
+        last = fill(0.0)
+        for row in range(size):
+            last = maximum(abs(rows[size + row]), last)
+        drift(tables, work, FULL, mean, load(angles, pack))
+        transform(tables, work, FULL + MAP_OUT, mean, state)
+        for row in range(size):
+            store(columns[row], pack, state[row])
+        store(columns[size], pack, last)
