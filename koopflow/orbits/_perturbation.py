@@ -1,0 +1,144 @@
+"""One perturbation, from a user's formula to the rates of the elements."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from koopflow._arrays import AnyArray, FloatArray, dot, norm, whole_number
+from koopflow.box import Box
+from koopflow.dynamics import _Part
+from koopflow.errors import DynamicsError, InputError, NotPolynomialError
+from koopflow.orbits import _attitude_fit, _elements
+from koopflow.orbits._body import Body
+from koopflow.orbits._elements import Drive, Elements
+from koopflow.orbits._forced import Forced
+from koopflow.orbits._point import Point, TimeDependenceError
+from koopflow.polynomial import Polynomial
+
+_FIRST_ORDER = 5e-5  # of gravity: between the Earth's J2 and its other coefficients
+_HIGHEST_ORDER = 8
+_LOW_ORBITS = Box([-1e-3, -1e-3, 0.969] + [-1] * 5, [1e-3, 1e-3, 0.971] + [1] * 5)
+
+
+@attrs.frozen
+class Perturbation(Forced):
+    """What `Potential` and `Force` have in common."""
+
+    @abstractmethod
+    def _acceleration(self, r: FloatArray, v: FloatArray, time: FloatArray | None) -> FloatArray:
+        """The Cartesian acceleration at each row."""
+
+    @abstractmethod
+    def _trace(self) -> Drive:
+        """The drive as polynomials in the elements; raises NotPolynomialError if it is none."""
+
+    @property
+    def order(self) -> int:
+        """The order of smallness: 1 for a force like the Earth's J2, 2 for one like its J3.
+
+        It is judged from the size of the force in low orbit. Set `order = 1` or `order = 2` in
+        the class body to choose.
+        """
+        r, v = self.to_cartesian(self._sample(_LOW_ORBITS, 16))
+        force = self._acceleration(r, v, np.zeros(len(r)))
+        return 1 if np.max(norm(force) * dot(r, r)) > _FIRST_ORDER * self.body.mu else 2
+
+    @property
+    def _addends(self) -> tuple["Perturbation", ...]:
+        return (self,)
+
+    def _about(self, body: Body) -> Self:
+        return self if body == self.body else attrs.evolve(self, body=body)
+
+    @cached_property
+    def _polynomial_drive(self) -> Drive | None:
+        try:
+            drive = self._trace()
+        except (NotPolynomialError, TimeDependenceError, TypeError, AttributeError):
+            # The last two are how NumPy turns down a polynomial passed to exp and the like. A
+            # formula that is really broken fails again, on numbers, with its own traceback.
+            return None
+        if not all(np.isfinite(component.coefficients).all() for component in drive):
+            raise self._not_finite("everywhere")
+        return drive
+
+    @property
+    def _vanishes(self) -> bool:
+        drive = self._polynomial_drive
+        return drive is not None and all(component._is_zero for component in drive)
+
+    @cached_property
+    def _part(self) -> _Part:
+        if self.body.radius is None:
+            raise InputError(
+                "A perturbation needs the body's radius, as its unit of length.",
+                "Pass Body(mu=..., radius=...).",
+            )
+        order = whole_number(self.order, f"{type(self).__name__}.order", 1, _HIGHEST_ORDER)
+        if self._polynomial_drive is not None:
+            return _Part(order, self._rates)
+        factors = partial(_attitude_fit.factors, self._numeric_drive)
+        return _Part(order, self._rates, factors, _attitude_fit.assemble)
+
+    def _rates(self, state: Sequence[Any]) -> Elements:
+        traced = self._polynomial_drive
+        if not isinstance(state[0], Polynomial):
+            states = np.stack(np.broadcast_arrays(*state), axis=-1)
+            drive = (
+                [component(states) for component in traced]
+                if traced
+                else list(np.moveaxis(self._numeric_drive(states), -1, 0))
+            )
+        elif traced:
+            drive = [component.compose(state) for component in traced]
+        else:
+            self._numeric_drive(self._sample(_LOW_ORBITS, 4))  # Any worse fault speaks first.
+            raise NotPolynomialError(
+                f"{type(self).__name__} is not polynomial in the orbital elements.",
+                'Use the "quadrature" projector around your orbit, or the "shooting" targeter.',
+            )
+        return _elements.driven_rates(Elements(*state), Drive(*drive))
+
+    def _numeric_drive(self, states: FloatArray) -> FloatArray:
+        """The components of the drive (last axis) at states (rows)."""
+        r, v = self.to_cartesian(states.reshape(-1, states.shape[-1]))
+        point = Point._at(r, v, None)
+        force = self._acceleration(r, v, None) * point.radius**2 / self.body.mu
+        lever = 1 / (1 + Elements(*states.reshape(len(r), -1).T).e_cos)  # κ² r
+        drive = Drive(
+            radial=dot(force, point.radial),
+            transverse=dot(force, point.transverse) * lever,
+            normal=dot(force, point.normal) * lever,
+        )
+        return np.stack(drive, axis=-1).reshape(*states.shape[:-1], -1)
+
+    def _call(self, formula: Callable[[Point], Any], point: Point, columns: int) -> AnyArray:
+        """A user's formula at a point, checked, with one row per sample."""
+        returned, rows = formula(point), len(point.position)
+        value = np.asarray(returned)
+        one_per_sample = ((), (rows,), (rows, 1)) if columns == 1 else ((3,), (1, 3), (rows, 3))
+        if returned is None or value.shape not in one_per_sample or value.dtype.kind not in "iufO":
+            got = f"shape {value.shape} of {value.dtype}" if value.ndim else repr(returned)
+            raise DynamicsError(
+                f"{type(self).__name__}.{formula.__name__} returned the wrong shape or type: "
+                f"{got:.60} for {rows} samples.",
+                f"Return real numbers of shape (n, {columns}), one row per sample.",
+                value=value.shape,
+                valid=(rows, columns),
+            )
+        value = np.broadcast_to(value.reshape(-1, columns), (rows, columns))
+        if point.position.dtype != object and not np.isfinite(value).all():
+            broken = ~np.isfinite(value).all(axis=1) & np.isfinite(point.position).all(axis=1)
+            if broken.any():
+                raise self._not_finite(f"at r = {np.round(point.position[broken][0], 3).tolist()}")
+        return value
+
+    def _not_finite(self, where: str) -> DynamicsError:
+        return DynamicsError(
+            f"{type(self).__name__} returned NaN or infinity {where}.",
+            "Correct the formula so that it is finite above the body's surface.",
+        )

@@ -1,0 +1,194 @@
+"""A batch of Lambert problems."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopflow._arrays import (
+    AnyArray,
+    BoolArray,
+    FloatArray,
+    Shape,
+    common_shape,
+    numbers,
+    seal,
+    sealed_copy,
+    vectors,
+)
+from koopflow._kernels.batches import MAX_REVOLUTIONS, Problems
+from koopflow.errors import InputError
+
+LONG_PERIOD, SHORT_PERIOD = "long-period", "short-period"
+
+_FLAGS = {flag: seal(np.array(flag)) for flag in (False, True)}
+_NO_REVOLUTIONS, _NO_NEAR = seal(np.array(0.0)), seal(np.empty(0))
+
+
+@attrs.frozen(init=False, eq=False)
+class Problem:
+    """Lambert problems, one per element of `shape`. The arguments are those of `kf.lambert`.
+
+    Each field keeps the shape it was given; `rows()` broadcasts them. A wrong type or shape
+    raises here. A wrong value marks only its own row, in `valid`.
+
+    Attributes:
+        long_period: True where the long-period branch is wanted.
+        shape: The shape to which the leading axes of all the fields broadcast.
+    """
+
+    r1: FloatArray
+    r2: FloatArray
+    tof: FloatArray
+    revolutions: FloatArray
+    prograde: BoolArray
+    long_period: BoolArray
+    near: FloatArray | None
+    shape: Shape
+
+    def __init__(
+        self,
+        r1: ArrayLike,
+        r2: ArrayLike,
+        tof: ArrayLike,
+        *,
+        revolutions: ArrayLike = 0,
+        prograde: ArrayLike = True,
+        branch: ArrayLike = LONG_PERIOD,
+        near: ArrayLike | None = None,
+    ) -> None:
+        start, end, time = vectors(r1, "r1"), vectors(r2, "r2"), numbers(tof, "tof")
+        none = type(revolutions) is int and not revolutions
+        count = _NO_REVOLUTIONS if none else numbers(revolutions, "revolutions")
+        direction, long_period = _direction(prograde), _long_period(branch)
+        velocity = None if near is None else vectors(near, "near")
+        shape = common_shape(
+            r1=start.shape[:-1],
+            r2=end.shape[:-1],
+            tof=time.shape,
+            revolutions=count.shape,
+            prograde=direction.shape,
+            branch=long_period.shape,
+            near=() if velocity is None else velocity.shape[:-1],
+        )
+        self.__attrs_init__(start, end, time, count, direction, long_period, velocity, shape)
+
+    @property
+    def valid(self) -> BoolArray:
+        """Whether each problem's numbers are in range."""
+        valid = np.ones(self.shape, bool)
+        for passed, _ in self._checks().values():
+            valid &= passed
+        return valid
+
+    def rows(self, chosen: Any = slice(None)) -> "Problem":
+        """The problems as a flat batch in which every field has one row each, or some of them."""
+        if len(self.shape) > 1 and not isinstance(chosen, slice):  # Avoid flattening it all.
+            given = np.asarray(chosen)
+            index = np.unravel_index(
+                np.flatnonzero(given) if given.dtype == bool else given, self.shape
+            )
+            return self._map(lambda field, tail: field[index])
+        return self._map(lambda field, tail: field.reshape(-1, *tail)[chosen])
+
+    def _for_kernels(self) -> Problems:
+        shape, near = self.shape, self.near
+        return Problems(
+            _flat(self.r1, shape, (3,)),
+            _flat(self.r2, shape, (3,)),
+            _flat(self.tof, shape, ()),
+            _flat(self.revolutions, shape, ()),
+            _flat(self.prograde, shape, ()),
+            _flat(self.long_period, shape, ()),
+            _NO_NEAR if near is None else _flat(near, shape, (3,)),
+        )
+
+    def _map(self, select: Any) -> "Problem":
+        """A problem whose fields are `select(field broadcast to the full shape, vector axes)`."""
+        fields: list[Any] = []
+        for field, tail in (
+            *((vector, (3,)) for vector in (self.r1, self.r2)),
+            *((scalar, ()) for scalar in (self.tof, self.revolutions, self.prograde)),
+            (self.long_period, ()),
+            (self.near, (3,)),
+        ):
+            if field is not None:
+                whole = np.broadcast_to(field, self.shape + tail)
+                field = seal(np.asarray(select(whole, tail), order="C").view())
+            fields.append(field)
+        return Problem._of(*fields)
+
+    def _labelled(self, prograde: BoolArray, long_period: BoolArray) -> "Problem":
+        """The result of `rows()`, asking for these labels in place of its own and of `near`."""
+        ends = self.r1, self.r2, self.tof, self.revolutions
+        return Problem._of(*ends, sealed_copy(prograde), sealed_copy(long_period), None)
+
+    def _single(self, row: int) -> "Problem":
+        """One row of the result of `rows()`."""
+        fields = self.r1, self.r2, self.tof, self.revolutions, self.prograde, self.long_period
+        near = None if self.near is None else self.near[row]
+        return Problem._of(*(field[row, ...] for field in fields), near)
+
+    @classmethod
+    def _of(cls, *fields: Any) -> "Problem":
+        """From checked, read-only fields that all have the same leading axes."""
+        problem = object.__new__(cls)
+        problem.__attrs_init__(*fields, fields[0].shape[:-1])  # type: ignore[call-arg]
+        return problem
+
+    def _checks(self) -> dict[str, tuple[AnyArray, str]]:
+        """For each argument: which rows pass, and what is required."""
+        count = self.revolutions
+        checks = {
+            "r1": (is_position(self.r1), "finite and not zero"),
+            "r2": (is_position(self.r2), "finite and not zero"),
+            "tof": (np.isfinite(self.tof) & (self.tof > 0), "finite and above 0"),
+            "revolutions": (
+                (count >= 0) & (count <= MAX_REVOLUTIONS) & (count == np.floor(count)),
+                f"a whole number from 0 to {MAX_REVOLUTIONS}",
+            ),
+        }
+        if self.near is not None:
+            checks["near"] = (np.isfinite(self.near).all(axis=-1), "finite")
+        return checks
+
+
+def is_position(r: FloatArray) -> BoolArray:
+    """Whether each row is finite and away from the centre."""
+    return np.asarray(np.isfinite(r).all(axis=-1) & r.any(axis=-1))
+
+
+def _flat(field: AnyArray, shape: Shape, tail: Shape) -> AnyArray:
+    if not shape or field.shape in (tail, shape + tail):
+        return field.ravel()
+    return seal(np.broadcast_to(field, shape + tail).flatten())
+
+
+def _direction(prograde: Any) -> BoolArray:
+    if prograde is True or prograde is False:
+        return _FLAGS[prograde]
+    flags = np.asarray(prograde)
+    if flags.dtype != bool and not (flags.dtype.kind in "iuf" and np.isin(flags, (0, 1)).all()):
+        raise InputError(
+            f"prograde is {prograde!r:.60}.",
+            "Use True or False; lambert_all gives both directions.",
+            value=prograde,
+            valid=(True, False),
+        )
+    return seal(flags.astype(bool, order="C"))
+
+
+def _long_period(branch: Any) -> BoolArray:
+    if type(branch) is str and branch in (LONG_PERIOD, SHORT_PERIOD):
+        return _FLAGS[branch == LONG_PERIOD]
+    names = np.asarray(branch, dtype=str)
+    unknown = names[(names != LONG_PERIOD) & (names != SHORT_PERIOD)]
+    if unknown.size:
+        raise InputError(
+            f"branch is {str(unknown[0])!r:.60}.",
+            f'Use "{LONG_PERIOD}" or "{SHORT_PERIOD}".',
+            value=branch,
+            valid=(LONG_PERIOD, SHORT_PERIOD),
+        )
+    return seal(np.asarray(names == LONG_PERIOD, order="C"))
