@@ -1,0 +1,81 @@
+"""The gravity of a body that is symmetric about its pole."""
+
+from typing import Any, final
+
+import attrs
+
+from koopflow import Body, Point, Potential
+from koopflow.errors import InputError
+
+
+@final
+@attrs.frozen
+class TwoBody(Potential):
+    """A point mass, with no perturbation."""
+
+    def potential(self, point: Point) -> float:
+        """Zero."""
+        return 0.0
+
+
+@final
+@attrs.frozen
+class J2(Potential):
+    """Oblateness: the body's first zonal coefficient."""
+
+    order = 1
+
+    def __attrs_post_init__(self) -> None:
+        _require_coefficients(self.body)
+
+    def potential(self, point: Point) -> Any:
+        """μ J₂ R² (3 sin²φ − 1) / 2r³."""
+        strength = self.body.mu * self.body.zonal[0] * self.body._length**2
+        return strength * (3 * point.sin_latitude**2 - 1) / (2 * point.radius**3)
+
+
+@final
+@attrs.frozen
+class Zonal(Potential):
+    """All of the body's zonal coefficients: J2 as first order, the others as second."""
+
+    def __attrs_post_init__(self) -> None:
+        _require_coefficients(self.body)
+
+    def potential(self, point: Point) -> Any:
+        """μ Σ Jₙ Rⁿ Pₙ(sin φ) / rⁿ⁺¹."""
+        return _harmonics(self.body, point, 2)
+
+    @property
+    def _addends(self) -> tuple[Potential, ...]:
+        return J2(body=self.body), _BeyondJ2(body=self.body)
+
+
+@final
+@attrs.frozen
+class _BeyondJ2(Potential):
+    order = 2
+
+    def potential(self, point: Point) -> Any:
+        return _harmonics(self.body, point, 3)
+
+
+def _harmonics(body: Body, point: Point, lowest: int) -> Any:
+    """The potential of the coefficients from degree `lowest` up, by Bonnet's recursion."""
+    sine, ratio = point.sin_latitude, body._length / point.radius
+    before: Any = 1.0
+    legendre, total = sine, 0 * sine
+    for n, coefficient in enumerate(body.zonal, start=2):
+        before, legendre = legendre, ((2 * n - 1) * sine * legendre - (n - 1) * before) / n
+        if n >= lowest:
+            total = total + coefficient * ratio**n * legendre
+    return body.mu * total / point.radius
+
+
+def _require_coefficients(body: Body) -> None:
+    if not body.zonal:
+        raise InputError(
+            "The body has no zonal coefficients.",
+            'Pass Body(mu=..., radius=..., zonal=(J2, ...)), or use dynamics="two-body".',
+            value=body,
+        )

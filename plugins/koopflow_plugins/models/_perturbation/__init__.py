@@ -1,0 +1,1 @@
+"""Degenerate perturbation theory of the Koopman operator."""

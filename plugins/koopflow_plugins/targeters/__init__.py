@@ -1,0 +1,5 @@
+"""Lambert solvers."""
+
+from koopflow_plugins.targeters._n_revolution._targeter import NRevolution
+
+__all__ = ["NRevolution"]
