@@ -26,30 +26,59 @@ class CostFunction(ABC):
         wanted after the second. Both are shaped like `transfer.v1`, and are NaN if not given.
         """
 
+    def excess(self, transfer: Transfer, v_before: FloatArray, v_after: FloatArray) -> ArrayLike:
+        """How far each transfer is past a limit of this cost; 0 or less if it is allowed.
+
+        Override this to state a constraint. Unlike an infinite score, it shows the optimiser
+        which way the allowed transfers lie, however few they are.
+        """
+        return np.zeros(transfer.shape)
+
+    @property
+    def label(self) -> str:
+        """What a plot calls this cost. "{length}" stands for the unit of length."""
+        return type(self).__name__
+
     def __call__(
         self,
         transfer: Transfer,
         v_before: ArrayLike | None = None,
         v_after: ArrayLike | None = None,
     ) -> Any:
-        """The cost of each transfer. One that is not `ok` costs infinity."""
+        """The cost of each transfer. One that is not `ok`, or not allowed, costs infinity."""
+        score, excess = self._assess(transfer, v_before, v_after)
+        return np.where(excess > 0, np.inf, score)[()]
+
+    def _assess(
+        self, transfer: Transfer, v_before: ArrayLike | None, v_after: ArrayLike | None
+    ) -> tuple[FloatArray, FloatArray]:
+        """The checked score and excess. Both are infinite where a transfer is ruled out."""
         given = {"v_before": v_before, "v_after": v_after}
         ends = [_like_v1(transfer, value, name) for name, value in given.items()]
-        costs = np.asarray(self.score(transfer, *ends), dtype=float)
-        if costs.shape != transfer.shape:
+        missing = " and ".join(name for name, value in given.items() if value is None)
+        score = self._checked("score", self.score(transfer, *ends), transfer, missing)
+        excess = self._checked("excess", self.excess(transfer, *ends), transfer, missing)
+        return score, np.where(score < np.inf, np.maximum(excess, 0), np.inf)
+
+    def _checked(
+        self, method: str, returned: ArrayLike, transfer: Transfer, missing: str
+    ) -> FloatArray:
+        values, name = np.asarray(returned, dtype=float), f"{type(self).__name__}.{method}"
+        if values.shape != transfer.shape:
             raise InputError(
-                f"{type(self).__name__}.score returned shape {costs.shape}.",
-                f"Return one cost per transfer, with shape {transfer.shape}.",
-                value=costs.shape,
+                f"{name} returned shape {values.shape}.",
+                f"Return one number per transfer, with shape {transfer.shape}.",
+                value=values.shape,
                 valid=transfer.shape,
             )
-        if np.any(np.isnan(costs) & transfer.ok):
-            missing = " and ".join(name for name, value in given.items() if value is None)
+        if np.any(np.isnan(values) & transfer.ok):
             raise InputError(
-                f"{type(self).__name__}.score returned NaN.",
-                f"Pass {missing}." if missing else "Return infinity to rule a transfer out.",
+                f"{name} returned NaN.",
+                f"Pass {missing}: the velocity at each end that the cost reads."
+                if missing
+                else "Return infinity to rule a transfer out.",
             )
-        return np.where(transfer.ok, costs, np.inf)[()]
+        return np.where(transfer.ok, values, np.inf)
 
 
 def _like_v1(transfer: Transfer, velocity: ArrayLike | None, name: str) -> FloatArray:

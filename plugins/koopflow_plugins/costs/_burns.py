@@ -1,0 +1,83 @@
+"""Costs that weigh the two burns."""
+
+from typing import Any, Literal, final
+
+import attrs
+import numpy as np
+
+from koopflow import CostFunction, InputError, Transfer
+from koopflow._arrays import FloatArray, norm, numbers
+
+Burns = Literal["both", "departure", "arrival"]
+
+_LABELS = {"both": "Δv", "departure": "Departure Δv", "arrival": "Arrival Δv"}
+
+
+def _known_burns(cost: object, field: object, burns: Any) -> None:
+    if not isinstance(burns, str) or burns not in _LABELS:
+        raise InputError(
+            f"burns is {burns!r:.60}.",
+            'Use "both", "departure" or "arrival".',
+            value=burns,
+            valid=tuple(_LABELS),
+        )
+
+
+def _cap(value: Any) -> float:
+    cap = numbers(value, "max_delta_v")
+    if cap.ndim or not cap > 0:
+        raise InputError(
+            f"max_delta_v is {value!r:.60}.", "Use one speed above 0.", value=value, valid="> 0"
+        )
+    return float(cap)
+
+
+@final
+@attrs.frozen
+class DeltaV(CostFunction):
+    """The sum of the burns' magnitudes.
+
+    Attributes:
+        burns: "both" for a rendezvous, "departure" for an intercept, or "arrival".
+    """
+
+    burns: Burns = attrs.field(default="both", validator=_known_burns)
+
+    def score(self, transfer: Transfer, v_before: FloatArray, v_after: FloatArray) -> FloatArray:
+        """|v₁ − v_before| + |v_after − v₂|, or one of the two."""
+        first, second = norm(transfer.v1 - v_before), norm(v_after - transfer.v2)
+        return {"both": first + second, "departure": first, "arrival": second}[self.burns]
+
+    @property
+    def label(self) -> str:
+        """The name and the unit."""
+        return _LABELS[self.burns] + " ({length}/s)"
+
+
+@final
+@attrs.frozen
+class FlightTime(CostFunction):
+    """The time of flight, among the transfers that a Δv budget allows.
+
+    Attributes:
+        max_delta_v: The budget. There is none by default.
+        burns: The burns that count against it, as in `DeltaV`.
+    """
+
+    max_delta_v: float = attrs.field(default=np.inf, converter=_cap)
+    burns: Burns = attrs.field(default="both", validator=_known_burns)
+
+    def score(self, transfer: Transfer, v_before: FloatArray, v_after: FloatArray) -> FloatArray:
+        """The time of flight."""
+        return np.asarray(transfer.tof)
+
+    def excess(self, transfer: Transfer, v_before: FloatArray, v_after: FloatArray) -> FloatArray:
+        """The Δv beyond the budget."""
+        if self.max_delta_v == np.inf:
+            return np.zeros(transfer.shape)
+        return DeltaV(self.burns).score(transfer, v_before, v_after) - self.max_delta_v
+
+    @property
+    def label(self) -> str:
+        """The name and the unit."""
+        return "Time of flight (s)"
