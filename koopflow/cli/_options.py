@@ -1,0 +1,122 @@
+"""Options that several commands share. `number`, `duration`, `time` and `output_file` are types."""
+
+import argparse
+import os
+import re
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NoReturn, TypeAlias, TypeVar
+
+import attrs
+
+from koopflow.errors import InputError
+from koopflow.io._times import parse_duration, parse_time
+from koopflow.orbits._body import Body
+
+Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
+Options: TypeAlias = "argparse._ActionsContainer"  # a parser, or a group of its options
+
+_Value = TypeVar("_Value")
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser that takes -1.46e4 for a number, and reports a mistake in two lines."""
+
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break with the next new option.
+        super().__init__(**{"allow_abbrev": False, **options})
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"koopflow: error: {message}\nSee {self.prog} --help.\n")
+
+
+def add_dynamics(parser: Options, default: str = "two-body") -> None:
+    """--dynamics NAME."""
+    parser.add_argument(
+        "--dynamics",
+        default=default,
+        metavar="NAME",
+        help="two-body, j2, zonal, or another that `koopflow plugins` lists (default: %(default)s)",
+    )
+
+
+def add_order(parser: Options) -> None:
+    """--order N."""
+    parser.add_argument(
+        "--order",
+        type=int,
+        default=3,
+        metavar="N",
+        help="order of the perturbation theory (default: %(default)s)",
+    )
+
+
+def add_body(parser: Options) -> None:
+    """--body, --mu, --radius and --zonal, which `body_from` reads."""
+    parser.add_argument(
+        "--body",
+        metavar="NAME",
+        help="sun, venus, earth, moon, mars, jupiter or saturn, in km and s (default: earth)",
+    )
+    parser.add_argument(
+        "--mu",
+        type=number,
+        help="gravitational parameter; without --body it makes a body of your own, in any "
+        "consistent units",
+    )
+    parser.add_argument("--radius", type=number, metavar="R", help="equatorial radius")
+    parser.add_argument(
+        "--zonal", type=number, nargs="+", metavar="J", help="zonal coefficients: J2 J3 ..."
+    )
+
+
+def body_from(args: argparse.Namespace) -> Body:
+    """A body of the user's own, or a named one with any of its constants replaced."""
+    constants = {name: getattr(args, name) for name in ("mu", "radius", "zonal")}
+    given = {name: value for name, value in constants.items() if value is not None}
+    if args.body is None and args.mu is not None:
+        return Body(**given)
+    return attrs.evolve(Body.named("earth" if args.body is None else args.body), **given)
+
+
+def number(text: str) -> float:
+    """A number, which may have been pasted with a typeset minus or the comma of a list."""
+    try:
+        return float(text.replace("−", "-").removesuffix(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r:.60} is not a number.") from None
+
+
+def duration(text: str) -> float:
+    """Seconds, from 5400, 90min, 12h or 3d."""
+    return _argument(parse_duration, text)
+
+
+def time(text: str) -> datetime:
+    """An aware time in UTC, from ISO 8601."""
+    return _argument(parse_time, text)
+
+
+def output_file(text: str) -> Path:
+    """A path that can be written. Checking it now spares the user a wasted computation."""
+    path = Path(text)
+    if path.is_dir() or text.endswith(("/", os.sep)):
+        raise argparse.ArgumentTypeError(f"{text!r} is a folder. Give the name of a file.")
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"The folder {path.parent} does not exist.")
+    # A file is replaced through its folder; a device or a pipe is written in place.
+    needed = [path] if path.exists() else []
+    if path.is_file() or not needed:
+        needed.append(path.resolve().parent)
+    if not all(os.access(each, os.W_OK) for each in needed):
+        raise argparse.ArgumentTypeError(f"There is no permission to write {text}.")
+    return path
+
+
+def _argument(parse: Callable[[str], _Value], text: str) -> _Value:
+    try:
+        return parse(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None

@@ -1,0 +1,89 @@
+"""What commands say: errors and warnings on standard error, and strict JSON."""
+
+import io
+import json
+import math
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from koopflow.errors import KoopflowError, KoopflowWarning
+from koopflow.io._text import printable
+
+# The library's remedies speak of Python arguments. These are the flags that stand for them.
+_FLAGS = (
+    (r"Body\(mu=[^)]*\)+", "--mu, --radius and --zonal"),
+    (r'\b(dynamics|targeter|errors|body)="([\w-]+)"', r"--\1 \2"),
+    (r"\brevolutions=(\d+)", r"--revolutions \1"),
+    (r"\b(Pass|with) near\b", r"\1 --near"),
+    (r"\b(Lower|as) revolutions\b", r"\1 --revolutions"),
+    (r"\braise tof\b", "raise --tof"),
+    (r"\blambert_all\b", "--all"),
+)
+
+
+def report_error(error: BaseException) -> None:
+    """The cause on one line, and the remedy, if there is one, on a second."""
+    remedy = ""
+    if isinstance(error, KoopflowError):
+        cause, remedy = error.cause, error.remedy
+        for pattern, flag in _FLAGS:
+            remedy = re.sub(pattern, flag, remedy)
+    elif isinstance(error, OSError) and error.strerror:
+        cause = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    elif isinstance(error, MemoryError):
+        cause, remedy = "There is not enough memory.", "Split the work into smaller parts."
+    else:
+        cause = str(error)
+    say(f"koopflow: error: {cause}")
+    if remedy:
+        say(remedy)
+
+
+def warn(message: object) -> None:
+    """One line of warning."""
+    say(f"koopflow: warning: {message}")
+
+
+def say(line: str) -> None:
+    """One line on standard error."""
+    print(printable(line), file=sys.stderr)
+
+
+def print_json(document: Any) -> None:
+    """JSON at full precision, with arrays as lists and with null for NaN and infinity."""
+    print(json.dumps(plain(document), allow_nan=False))
+
+
+def plain(value: Any) -> Any:
+    """The value in the types that JSON has."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Show each distinct warning once, on one line, without the place in the code."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *place: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            warn(message)
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash a narrow console.
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", KoopflowWarning)
+        warnings.showwarning = show
+        yield
