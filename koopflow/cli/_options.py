@@ -78,7 +78,17 @@ def body_from(args: argparse.Namespace) -> Body:
     given = {name: value for name, value in constants.items() if value is not None}
     if args.body is None and args.mu is not None:
         return Body(**given)
-    return attrs.evolve(Body.named("earth" if args.body is None else args.body), **given)
+    named = Body.named("earth" if args.body is None else args.body)
+    body = attrs.evolve(named, **given)
+    for name in ("mu", "radius"):
+        value, usual = getattr(body, name), getattr(named, name)
+        if not 0.5 < value / usual < 2:
+            raise InputError(
+                f"--{name} is {value:g}, but that of {named.name}, in km and s, is {usual:g}.",
+                "For other units or another body, give --mu without --body.",
+                value=value,
+            )
+    return body
 
 
 def number(text: str) -> float:

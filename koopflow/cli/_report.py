@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _FLAGS = (
     (r"\b(Lower|as) revolutions\b", r"\1 --revolutions"),
     (r"\braise tof\b", "raise --tof"),
     (r"\blambert_all\b", "--all"),
+    (r"\bcall lambert\b", "solve"),
 )
 
 
@@ -31,9 +32,7 @@ def report_error(error: BaseException) -> None:
     """The cause on one line, and the remedy, if there is one, on a second."""
     remedy = ""
     if isinstance(error, KoopflowError):
-        cause, remedy = error.cause, error.remedy
-        for pattern, flag in _FLAGS:
-            remedy = re.sub(pattern, flag, remedy)
+        cause, remedy = in_flags(error.cause), in_flags(error.remedy)
     elif isinstance(error, OSError) and error.strerror:
         cause = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     elif isinstance(error, MemoryError):
@@ -43,6 +42,13 @@ def report_error(error: BaseException) -> None:
     say(f"koopflow: error: {cause}")
     if remedy:
         say(remedy)
+
+
+def in_flags(message: str) -> str:
+    """A message of the library, with flags in place of Python arguments."""
+    for pattern, flag in _FLAGS:
+        message = re.sub(pattern, flag, message)
+    return message
 
 
 def warn(message: object) -> None:
@@ -55,9 +61,9 @@ def say(line: str) -> None:
     print(printable(line), file=sys.stderr)
 
 
-def print_json(document: Any) -> None:
+def print_json(document: Any, file: TextIO | None = None) -> None:
     """JSON at full precision, with arrays as lists and with null for NaN and infinity."""
-    print(json.dumps(plain(document), allow_nan=False))
+    print(json.dumps(plain(document), allow_nan=False), file=file)
 
 
 def plain(value: Any) -> Any:

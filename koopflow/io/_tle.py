@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from sgp4.alpha5 import from_alpha5
 from sgp4.api import Satrec
+from sgp4.io import compute_checksum
 
 from koopflow.errors import FileFormatError
 from koopflow.io._object import CatalogueObject, MeanElements
@@ -13,8 +14,8 @@ from koopflow.io._text import Text
 
 ALPHA_5 = r"[A-HJ-NP-Z]\d{4}"
 
-_NUMBER = rf"(?:{ALPHA_5}|(?= *\d+\b|\d{{5}}| *\d+[A-Z])[ \d]{{4}}\d)"
-_ANGLE = r"(?:  \d| \d\d|\d{3}|   )\.\d{4}"
+_NUMBER = rf"(?:{ALPHA_5}|[ \d]{{4}}\d)"
+_ANGLE = r"(?:\d{3}| \d\d|  \d|   )\.\d{4}"
 _POWER = r"[-+ ][ \d]{5}[-+ ]\d"
 # sgp4's compiled reader takes whatever stands in the columns, so the layout is checked first.
 _LAYOUTS = {
@@ -24,7 +25,8 @@ _LAYOUTS = {
         re.ASCII,
     ),
     "2": re.compile(
-        rf"2 {_NUMBER} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{5}}\d?",
+        rf"2 {_NUMBER} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} "
+        rf"[ \d]\d\.\d{{8}}[ \d]{{5}}\d?",
         re.ASCII,
     ),
 }
@@ -57,7 +59,7 @@ def read_tle(text: Text) -> Iterator[tuple[int, CatalogueObject | str]]:
 
 
 def _kind(line: str) -> str:
-    """ "1" or "2" for the lines of an element set, however damaged; "" for a name."""
+    """Which line of an element set this is, however damaged; nothing for a name."""
     begins = _START.match(line) or (line[:2] in ("1 ", "2 ") and _is_data(line))
     return line[0] if begins else ""
 
@@ -84,8 +86,6 @@ def _element_set(
 
 
 def _fault(line: str) -> str:
-    from sgp4.io import compute_checksum
-
     # Verification files carry more numbers after the 69 columns.
     columns = line[:69] if line[69:70].isspace() else line
     if not _LAYOUTS[line[0]].fullmatch(columns):
