@@ -85,6 +85,21 @@ class Basis(ABC):
             values *= factors[..., variable, degrees[:, variable]]
         return values
 
+    def gradient(self, states: ArrayLike) -> FloatArray:
+        """The derivative of every function (last axis but one) by every variable (last axis)."""
+        box, degrees = self._box, self.degrees
+        scaled = (vectors(states, "states", box.size) - box.centre) / box.half_width
+        factors = self.univariate(scaled, int(degrees.max()))
+        slopes = factors @ self._differentiation(factors.shape[-1]).T / box.half_width[:, None]
+        values = np.ones((*scaled.shape[:-1], *degrees.shape))
+        for variable, column in enumerate(degrees.T):
+            values *= np.where(
+                np.arange(box.size) == variable,
+                slopes[..., variable, column, None],
+                factors[..., variable, column, None],
+            )
+        return values
+
     def univariate(self, points: ArrayLike, degree: int) -> FloatArray:
         """p₀ to p_degree (last axis) at points of [−1, 1]."""
         x = np.asarray(points, dtype=float)
@@ -130,6 +145,16 @@ class Basis(ABC):
         """Multiplication by x, as a matrix on p₀ to p_count−1."""
         diagonal, beside = np.array([self.recurrence(n) for n in range(count)], dtype=float).T
         return np.asarray(np.diag(diagonal) + np.diag(beside[:-1], 1) + np.diag(beside[:-1], -1))
+
+    def _differentiation(self, count: int) -> FloatArray:
+        """Row n holds the coefficients of dpₙ/dx in the basis, from the recurrence's derivative."""
+        jacobi, rows, below = self._jacobi(count), [np.zeros(count), np.zeros(count)], 0.0
+        for n in range(count - 1):
+            diagonal, above = self.recurrence(n)
+            times_x = rows[-1] @ jacobi + np.eye(count)[n]
+            rows.append((times_x - diagonal * rows[-1] - below * rows[-2]) / above)
+            below = above
+        return np.array(rows[1:])
 
     def _powers(self, variable: int, count: int) -> FloatArray:
         """Row k holds the coefficients of the variable's k-th power in the basis."""

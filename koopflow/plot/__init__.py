@@ -1,0 +1,1 @@
+"""Plots. Each function draws on the Matplotlib `Axes` that it is given."""
