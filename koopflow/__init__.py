@@ -6,6 +6,7 @@ can also compose yourself, or subclass:
     Dynamics ──(Basis, Projector)──▶ KoopmanModel ──▶ Targeter ──▶ Transfer ──▶ CostFunction
 """
 
+from koopflow._model_file import load
 from koopflow.api import lambert, lambert_all, max_revolutions, min_flight_time, propagate
 from koopflow.basis import Basis, Expansion
 from koopflow.box import Box
@@ -79,6 +80,7 @@ __all__ = [
     "create",
     "lambert",
     "lambert_all",
+    "load",
     "max_revolutions",
     "min_flight_time",
     "plugins",

@@ -1,7 +1,8 @@
 """The perturbation model."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, final
+from typing import Any, Self, final
 
 import attrs
 import numpy as np
@@ -19,6 +20,7 @@ from koopflow._arrays import (
 )
 from koopflow._kernels.batches import flat, in_blocks
 from koopflow._kernels.tables import Tables, scratch_for
+from koopflow._model_file import unbuilt
 from koopflow.errors import ConvergenceError, InputError, OutsideBoxError
 from koopflow.orbits._forced import Forced
 from koopflow.orbits._motion import KoopmanMotion
@@ -27,6 +29,7 @@ from koopflow_plugins.models._perturbation._cache import cached_series
 from koopflow_plugins.models._perturbation._normal_form import Series
 from koopflow_plugins.models._perturbation._setting import Setting
 from koopflow_plugins.models._perturbation._tabulate import frequency_shifts, tabulate
+from koopflow_plugins.models._series_file import pack, unpack
 
 _MAX_ORDER = 8
 _DIVERGENT = 0.3  # the size of the last terms against that of the state
@@ -143,6 +146,16 @@ class Perturbation(KoopmanModel):
         if not isinstance(dynamics, Forced):
             return super()._make_motion(dynamics)
         return TableMotion(dynamics, self._tables, box=self.basis.box if self._confined else None)
+
+    def _stored(self) -> dict[str, AnyArray]:
+        return pack(self._setting, self._series)
+
+    @classmethod
+    def _restored(cls, fields: Mapping[str, Any], stored: Mapping[str, AnyArray]) -> Self:
+        model, (setting, series) = unbuilt(cls, fields), unpack(stored)
+        object.__setattr__(model, "_setting", setting)
+        object.__setattr__(model, "_series", series)
+        return model
 
     @property
     def _confined(self) -> bool:

@@ -1,0 +1,90 @@
+"""A built perturbation model as the plain arrays of its file.
+
+The modes and the identities are stored with the series, which means nothing without them.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from koopflow import Polynomial
+from koopflow._arrays import AnyArray
+from koopflow_plugins.models._perturbation._algebra import Algebra, Field, Rule
+from koopflow_plugins.models._perturbation._modes import Modes
+from koopflow_plugins.models._perturbation._normal_form import Series
+from koopflow_plugins.models._perturbation._setting import Setting
+
+
+def pack(setting: Setting, series: Series) -> dict[str, AnyArray]:
+    """Named arrays that hold all of both."""
+    modes, algebra = setting.modes, setting.algebra
+    arrays = {
+        "modes": modes.matrix,
+        "origin": modes.origin,
+        "eigenvalues": algebra.eigenvalues,
+        "radii": np.zeros(0) if algebra.radii is None else algebra.radii,
+        "heads": np.array([rule.head for rule in algebra.rules], np.int64),
+        "fit_error": setting.fit_error,
+        "rates_orders": np.array(list(setting.rates), np.int64),
+        "depth_orders": np.array(list(setting.depth), np.int64),
+        "virial_orders": np.array(list(setting.virial), np.int64),
+    }
+    lists = {
+        "tails": [rule.tail for rule in algebra.rules],
+        "depth": list(setting.depth.values()),
+        "virial": list(setting.virial.values()),
+        "rates": _joined(setting.rates.values()),
+        "map_in": _joined(series.map_in),
+        "map_out": _joined(series.map_out),
+        "slow_flow": _joined(series.slow_flow),
+    }
+    for name, polynomials in lists.items():
+        arrays |= _terms(name, polynomials, algebra.size)
+    return arrays
+
+
+def unpack(arrays: Mapping[str, AnyArray]) -> tuple[Setting, Series]:
+    """The reverse of `pack`."""
+    eigenvalues, origin = arrays["eigenvalues"], arrays["origin"]
+    size = len(eigenvalues)
+
+    def polynomials(name: str) -> list[Polynomial]:
+        return _polynomials(arrays, name, size)
+
+    def fields(name: str) -> list[Field]:
+        components = polynomials(name)
+        return [components[first : first + size] for first in range(0, len(components), size)]
+
+    modes = Modes(arrays["modes"], eigenvalues[: len(origin)], origin)
+    rules = tuple(map(Rule, arrays["heads"], polynomials("tails")))
+    radii = arrays["radii"] if len(arrays["radii"]) else None
+    setting = Setting(
+        modes,
+        Algebra(eigenvalues, modes.oscillators, rules, radii),
+        dict(zip(arrays["rates_orders"].tolist(), fields("rates"), strict=True)),
+        dict(zip(arrays["depth_orders"].tolist(), polynomials("depth"), strict=True)),
+        dict(zip(arrays["virial_orders"].tolist(), polynomials("virial"), strict=True)),
+        arrays["fit_error"],
+    )
+    return setting, Series(fields("map_in"), fields("map_out"), fields("slow_flow"))
+
+
+def _joined(fields: Iterable[Field]) -> list[Polynomial]:
+    return [component for field in fields for component in field]
+
+
+def _terms(name: str, polynomials: Sequence[Polynomial], size: int) -> dict[str, AnyArray]:
+    padded = [Polynomial.constant(0, size), *polynomials]
+    return {
+        f"{name}_counts": np.array([len(one.coefficients) for one in polynomials], np.int64),
+        f"{name}_exponents": np.vstack([one.exponents for one in padded]).astype(np.uint16),
+        f"{name}_coefficients": np.hstack([one.coefficients for one in padded]).astype(complex),
+    }
+
+
+def _polynomials(arrays: Mapping[str, AnyArray], name: str, size: int) -> list[Polynomial]:
+    counts, coefficients = arrays[f"{name}_counts"], arrays[f"{name}_coefficients"]
+    exponents, cuts = arrays[f"{name}_exponents"].astype(np.int64), np.cumsum(counts)
+    if exponents.shape != (counts.sum(), size) or coefficients.shape != (counts.sum(),):
+        raise ValueError(f"the terms of {name} do not match their counts")
+    return list(map(Polynomial, np.split(exponents, cuts), np.split(coefficients, cuts)))[:-1]
