@@ -1,0 +1,223 @@
+"""The shooting targeter."""
+
+import math
+from typing import Any, Literal, final
+
+import attrs
+import numpy as np
+
+from koopflow import KoopmanModel, OrbitalDynamics, Problem, Targeter, Transfer, _codes
+from koopflow._arrays import BoolArray, FloatArray, IntArray, norm, numbers, whole_number
+from koopflow._kernels.batches import POLAR_ROUNDING, Solution
+from koopflow._pipeline import model_of, orbital_dynamics, polynomial_part
+from koopflow.errors import ConvergenceError, InputError
+from koopflow.orbits._forced import Forced
+from koopflow.orbits._labels import is_prograde
+from koopflow.registry import _resolve
+from koopflow_plugins.targeters._defect import Corrector
+from koopflow_plugins.targeters._flights import (
+    Flown,
+    Implied,
+    Integrated,
+    Propagated,
+    Propagator,
+    departures,
+)
+from koopflow_plugins.targeters._n_revolution._targeter import NRevolution
+
+_DEFAULT_TOLERANCE = 1e-9  # of the length of r2
+_MAX_FLIGHTS = 1000
+_SAME = 1e-6  # of the speed
+
+
+def _dynamics(value: Any) -> Any:
+    return value if value is None or isinstance(value, str) else _resolve("dynamics", value)
+
+
+def _propagator(value: Any) -> Any:
+    if value is not None and not callable(value):
+        raise InputError(
+            f"propagator is {value!r:.60}.", "Pass a function (r, v, tof) -> (r, v).", value=value
+        )
+    return value
+
+
+def _tolerance(value: Any) -> float | None:
+    if value is None:
+        return None
+    length = numbers(value, "tolerance")
+    if length.ndim or not 0 < length < math.inf:
+        raise InputError(
+            f"tolerance is {value!r:.60}.",
+            "Use one finite length above 0, in the body's units.",
+            value=value,
+            valid="> 0",
+        )
+    return float(length)
+
+
+def _max_flights(value: Any) -> int:
+    return whole_number(value, "max_flights", 1, _MAX_FLIGHTS)
+
+
+@final
+@attrs.frozen(kw_only=True)
+class Shooting(Targeter):
+    """Corrects the Koopman solution against a numerical flight of any forces.
+
+    After each flight the model is aimed again, beside the target by as much as the flight missed.
+    So all derivatives come from the model, and a correction costs one flight. Where the model's
+    series diverges, as on a nearly radial arc, the two-body model takes its place, as the seed
+    too. A transfer that has no counterpart in the model is not found.
+
+    The states, `min_radius`, `verify()` and `derivatives()` of the result are those of the flown
+    motion, and its `error_estimate` is the last miss plus the integrator's own error.
+
+    Attributes:
+        dynamics: The forces to fly, which may read `point.time`. By default they are the model's,
+            or those given to `kf.lambert`, whose polynomial part then makes the model.
+        propagator: A function `(r, v, tof) -> (r, v)` to fly instead. It is given one state at a
+            time, always at the departure epoch, and gives up on an arc by raising
+            `ConvergenceError`. It must stay within half a revolution of the model, which counts
+            the revolutions. `min_radius` calls it about 25 times per revolution.
+        tolerance: The largest miss at r2, a length. By default 1e-9 of r2, or 7 mm in low orbit.
+        max_flights: A row that has not arrived after this many is "not-converged".
+    """
+
+    dynamics: OrbitalDynamics | str | None = attrs.field(default=None, converter=_dynamics)
+    propagator: Propagator | None = attrs.field(default=None, converter=_propagator)
+    tolerance: float | None = attrs.field(default=None, converter=_tolerance)
+    max_flights: int = attrs.field(default=20, converter=_max_flights)
+
+    def __attrs_post_init__(self) -> None:
+        if self.dynamics is not None and self.propagator is not None:
+            raise InputError("Both dynamics and propagator were given.", "Pass the one to fly.")
+
+    def aim(self, model: KoopmanModel, problem: Problem) -> Transfer:
+        """One transfer for each row."""
+        seeds = _writable(NRevolution()._solve(model, problem))
+        lost = np.isin(seeds.status, (_codes.SERIES_DIVERGED, _codes.NOT_CONVERGED))
+        if lost.any():
+            seeds.put(lost, NRevolution()._solve(_conic(model), problem.rows(lost))._solution)
+        found = self._corrected(model, problem, seeds, lost)
+        solution = _writable(found)
+        if problem.near is None:
+            solution.fail(found.ok & _mislabelled(found, problem), _codes.NOT_CONVERGED)
+        return Transfer(problem, found._motion, solution)
+
+    def solve(
+        self, model: KoopmanModel, problem: Problem, *, errors: Literal["raise", "status"] = "raise"
+    ) -> Transfer:
+        """The transfer that each problem asks for, as in `Targeter.solve`."""
+        transfer = super().solve(model, problem, errors="status" if errors == "raise" else errors)
+        try:
+            if errors == "raise":
+                transfer.raise_for_status()
+        except ConvergenceError as error:
+            raise ConvergenceError(
+                f"{error.cause} Shooting found no such transfer in max_flights = "
+                f"{self.max_flights}, or the arc cannot be flown: it may enter the body.",
+                "Raise max_flights or tolerance, pass near, or give the model more of the forces.",
+                value=self.max_flights,
+            ) from None
+        return transfer
+
+    @staticmethod
+    def flights(transfer: Transfer) -> Any:
+        """How many flights of the full motion each transfer took; 0 for a row that is not `ok`."""
+        motion, rows = transfer._motion, transfer._problem.rows()
+        counts = motion.flights if isinstance(motion, Flown) else {}
+        keys = departures(rows.r1, transfer._solution.v1, rows.tof)
+        return transfer._shaped(np.array([counts.get(key, 0) for key in keys], np.int64))
+
+    def _solve_all(
+        self, model: KoopmanModel, rows: Problem, min_radius: float
+    ) -> tuple[Transfer, IntArray]:
+        own, owner = NRevolution()._solve_all(model, rows, min_radius)
+        conics, conic_owner = _beyond_the_series(model, rows)
+        seeds, owner = Solution.joined([own._solution, conics]), np.append(owner, conic_owner)
+        lost = np.arange(len(owner)) >= own.shape[0]
+        found = self._corrected(model, rows.rows(owner), seeds, lost)
+        kept = _distinct(found.v1, owner)
+        return found[kept], owner[kept]
+
+    def _divide(self, dynamics: OrbitalDynamics) -> tuple[Targeter, OrbitalDynamics]:
+        if self.dynamics is None and self.propagator is None:
+            return attrs.evolve(self, dynamics=dynamics), polynomial_part(dynamics)
+        own = None if self.dynamics is None else orbital_dynamics(self.dynamics, dynamics.body)
+        if polynomial_part(dynamics) is not dynamics and dynamics != own:
+            raise InputError(
+                "dynamics holds a force that is not polynomial, but the targeter has its own "
+                "motion to fly, so that force would be ignored.",
+                "Give the forces to fly in one place only.",
+            )
+        unperturbed = isinstance(dynamics, Forced) and len(dynamics._parts()) == 1
+        return self, polynomial_part(own if own is not None and unperturbed else dynamics)
+
+    def _corrected(
+        self, model: KoopmanModel, problem: Problem, seeds: Solution, from_conic: BoolArray
+    ) -> Transfer:
+        """Correct the good seeds in place, each with the model that it came from."""
+        flown, conic = self._flown(model), _conic(model)
+        flights, good = np.zeros(len(from_conic), np.int64), seeds.status == _codes.OK
+        tolerance = np.full(len(good), self.tolerance or _DEFAULT_TOLERANCE * norm(problem.r2))
+        for guide, rows in ((model, good & ~from_conic), (conic, good & from_conic)):
+            if rows.any():
+                corrector = Corrector(guide, conic, flown, problem.rows(rows), seeds.take(rows))
+                found, flights[rows] = corrector.run(tolerance[rows], self.max_flights)
+                seeds.put(rows, found)
+        counted = np.floor(seeds.swept_angle / (2 * np.pi)) == problem.revolutions
+        seeds.fail((seeds.status == _codes.OK) & ~counted, _codes.NOT_CONVERGED)
+        ok = seeds.status == _codes.OK
+        keys = departures(problem.r1[ok], seeds.v1[ok], problem.tof[ok])
+        counts = dict(zip(keys, flights[ok].tolist(), strict=True))
+        return Transfer(problem, attrs.evolve(flown, flights=counts), seeds)
+
+    def _flown(self, model: KoopmanModel) -> Flown:
+        modelled = model._motion.dynamics
+        if self.propagator is not None:
+            return Propagated(Implied(self.propagator, body=modelled.body))
+        forces = orbital_dynamics(self.dynamics or modelled, modelled.body)
+        if forces.body != modelled.body:
+            raise InputError(
+                f"The forces to fly are about {forces.body.name or forces.body}, but the model is "
+                f"about {modelled.body.name or modelled.body}.",
+                "Give both the same body.",
+            )
+        return Integrated(forces)
+
+
+def _conic(model: KoopmanModel) -> KoopmanModel:
+    return model_of(orbital_dynamics("two-body", model._motion.dynamics.body), 1)
+
+
+def _writable(transfer: Transfer) -> Solution:
+    return Solution.joined([transfer._solution])
+
+
+def _mislabelled(found: Transfer, asked: Problem) -> BoolArray:
+    """Whether the correction crossed to the other direction or branch.
+
+    In a polar plane the direction asked for is the way round, whichever way h_z is then tipped.
+    """
+    r1, r2 = asked.r1, asked.r2
+    polar = np.abs(np.cross(r1, r2)[:, 2]) <= POLAR_ROUNDING * norm(r1) * norm(r2)
+    turned = ~polar & (is_prograde(r1, r2, found.v1) != asked.prograde)
+    crossed = (found._solution.long_period != asked.long_period) & (asked.revolutions > 0)
+    return np.asarray(turned | crossed)
+
+
+def _beyond_the_series(model: KoopmanModel, rows: Problem) -> tuple[Solution, IntArray]:
+    """The two-body transfers above the surface on which the series diverges, and their rows."""
+    conics, owner = NRevolution().solve_all(_conic(model), rows)
+    diverged = model.fly(conics.r1, conics.v1, conics.tof)._status == _codes.SERIES_DIVERGED
+    lowest = np.minimum(np.minimum(norm(conics.r1), norm(conics.r2)), conics.body._length)
+    kept = diverged & (conics.min_radius >= lowest)
+    return conics._solution.take(kept), owner[kept]
+
+
+def _distinct(v1: FloatArray, owner: IntArray) -> IntArray:
+    """One of each set of equal transfers, ordered by row."""
+    ranked = np.lexsort((v1 @ [0.61, 0.53, 0.59], owner))
+    close = norm(np.diff(v1[ranked], axis=0)) < _SAME * norm(v1[ranked[1:]])
+    return np.delete(ranked, 1 + np.flatnonzero(close & (np.diff(owner[ranked]) == 0)))
