@@ -1,6 +1,9 @@
 """The `koopflow` command. Each subcommand is a module with an `add_parser`."""
 
 import argparse
+import atexit
+import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -16,23 +19,24 @@ __all__ = ["main"]
 _COMMANDS = (_lambert, _plugins)
 # What a shell reports for a program that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+_OBJECTS_BETWEEN_SWEEPS = 100_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or with the process's, and return its exit code."""
+    if argv is None:
+        _collect_less()
+    _prepare_output()
     try:
         with warnings_as_lines():
-            code = _run(argv)
-        sys.stdout.flush()
+            return _run(argv)
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
-        _discard_output()
         return _PIPE_CLOSED
     except (KoopflowError, OSError, MemoryError) as error:
         report_error(error)
         return 1
-    return code
 
 
 def _run(argv: Sequence[str] | None) -> int:
@@ -43,6 +47,8 @@ def _run(argv: Sequence[str] | None) -> int:
         if not isinstance(stop.code, int):
             raise
         return stop.code
+    finally:
+        _flush_output()
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -59,6 +65,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _discard_output() -> None:
-    """Python flushes standard output once more at exit, which would complain of the pipe."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _collect_less() -> None:
+    """Loading numba makes a mass of objects that all live on. Sweeping them for cycles, as they
+    appear and again at exit, would take a fifth of the time of a short run.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
+    atexit.register(gc.freeze)
+
+
+def _prepare_output() -> None:
+    """Redirected output is UTF-8, as files are. No name can crash a console that lacks a letter."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def _flush_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Python flushes once more at exit, and would print a second complaint.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise

@@ -14,6 +14,7 @@ from koopflow.cli._report import in_flags, plain, warn
 from koopflow.errors import KoopflowError
 from koopflow.io._csv_out import as_text
 from koopflow.io._problems import Labels, ProblemRows, read_problems
+from koopflow.io._text import Text
 from koopflow.orbits._body import Body
 from koopflow.orbits._problem import LONG_PERIOD, SHORT_PERIOD
 from koopflow.orbits._transfer import Transfer
@@ -24,10 +25,10 @@ _EXPLAINED, _LISTED, _ROWS_AT_ONCE = 100, 5, 10_000
 
 
 def solve_file(
-    path: str, defaults: Labels, body: Body, **options: Any
+    text: Text, defaults: Labels, body: Body, **options: Any
 ) -> tuple[ProblemRows, Transfer]:
     """The rows of the file and their transfers. Rows that fail or look wrong are reported."""
-    rows = read_problems(path, defaults, scale_of(body).length)
+    rows = read_problems(text, defaults, scale_of(body).length)
 
     def locate(chosen: BoolArray) -> str:
         lines = rows.lines[chosen]

@@ -55,6 +55,9 @@ def _add_problem(group: _options.Options) -> None:
         help="CSV of problems, with the columns r1x, r1y, r1z, r2x, r2y, r2z, tof and optionally "
         "id, revolutions, prograde, branch; - is standard input",
     )
+    group.add_argument(
+        "--encoding", metavar="NAME", help="code page of an --input that is not Unicode: cp1251"
+    )
 
 
 def _add_choice(group: _options.Options) -> None:

@@ -18,7 +18,7 @@ Locate = Callable[[BoolArray], str]
 # A position in metres reads as 1,000 radii or more, which is beyond the reach of every planet
 # (Saturn's Hill sphere just touches it). It also makes a speed read as 31,623 times as many
 # circular speeds, and that tells metres from the outer solar system.
-_FAR, _FAST, _ABSURDLY_FAST = 900.0, 30.0, 1000.0
+_FAR, _FAST, _ABSURDLY_FAST = 900.0, 30.0, 100.0
 _ROUNDING = 1e-9
 
 

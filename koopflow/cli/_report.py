@@ -1,6 +1,5 @@
 """What commands say: errors and warnings on standard error, and strict JSON."""
 
-import io
 import json
 import math
 import re
@@ -87,8 +86,6 @@ def warnings_as_lines() -> Iterator[None]:
             seen.add(str(message))
             warn(message)
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash a narrow console.
     with warnings.catch_warnings():
         warnings.simplefilter("always", KoopflowWarning)
         warnings.showwarning = show

@@ -18,6 +18,7 @@ from koopflow.cli._plausibility import scale_of, through_body, warn_of_impact, w
 from koopflow.cli._report import print_json, warn
 from koopflow.errors import InputError, NoSolutionError
 from koopflow.io._problems import Labels
+from koopflow.io._text import read_text
 from koopflow.io._times import parse_duration
 from koopflow.orbits._body import Body
 from koopflow.orbits._problem import LONG_PERIOD, SHORT_PERIOD
@@ -88,12 +89,12 @@ def _solve_all(args: argparse.Namespace, ends: _Ends, shared: dict[str, Any]) ->
 
 
 def _solve_file(args: argparse.Namespace, body: Body, shared: dict[str, Any]) -> None:
-    rows, transfers = _batch.solve_file(args.input, _labels(args), body, **shared)
+    text = read_text(args.input, args.encoding)
+    rows, transfers = _batch.solve_file(text, _labels(args), body, **shared)
     with _output(args.output) as file:
         (_batch.write_json if args.json else _batch.write_csv)(file, rows, transfers)
     failed = np.count_nonzero(~transfers.ok)
     if failed and args.errors == "raise":
-        sys.stdout.flush()
         raise InputError(
             f"{failed:,} of {len(rows.lines):,} rows failed. The output has a status for each row."
         )

@@ -75,25 +75,27 @@ class Catalogue(Sequence[CatalogueObject]):
         return containing or [item for item in self if item.name and item.name.casefold() in close]
 
 
-def read_catalogue(path: str | os.PathLike[str]) -> Catalogue:
+def read_catalogue(path: str | os.PathLike[str], *, encoding: str | None = None) -> Catalogue:
     """The objects in a file of two- or three-line element sets, or of OMM as CSV or JSON.
 
     The format is told from the content. A damaged record is skipped, with a warning that gives
-    its line. Of several element sets for one object, the latest is kept.
+    its line. Of several element sets for one object, the latest is kept. UTF-8, UTF-16 and
+    UTF-32 are recognised; `encoding` is for names in a legacy code page.
 
     Raises:
         FileFormatError: If the file holds no usable element set.
     """
-    text = read_text(path)
+    text = read_text(path, encoding)
     objects, faults = [], []
     for line, record in _records(text):
         if isinstance(record, str):
             faults.append(f"line {line}: {record}")
         else:
             objects.append(record)
+    if not objects and faults:
+        raise FileFormatError(f"{text.name} holds no usable element set; {faults[0]}")
     if not objects:
-        cause = f"{text.name} holds no usable element set"
-        raise FileFormatError(*((f"{cause}; {faults[0]}",) if faults else (f"{cause}.", _FORMATS)))
+        raise FileFormatError(f"{text.name} holds no element set.", _FORMATS)
     for fault in faults:
         warnings.warn(f"{text.name}, {fault} The record is skipped.", KoopflowWarning, stacklevel=2)
     return Catalogue(_latest(objects, text.name))

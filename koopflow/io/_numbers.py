@@ -15,8 +15,9 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
-# Typeset minus signs, spaces and apostrophes; and D, the exponent letter of Fortran.
-_PLAIN = str.maketrans("−–\u00a0\u202f\u2009’EDd", "--   'eee")
+# Typeset minus signs, spaces and apostrophes; D, the exponent letter of Fortran; and the
+# full-width forms of East Asian keyboards.
+_PLAIN = str.maketrans("−–\u202f\u2009’EDd０１２３４５６７８９．，－＋", "--  'eee0123456789.,-+")
 
 
 def read_number(cell: str, name: str, is_decimal: Callable[[str], bool | None]) -> float:

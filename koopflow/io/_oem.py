@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from koopflow._arrays import IntArray, numbers
+from koopflow._arrays import IntArray, norm, numbers
 from koopflow._files import replacing
 from koopflow.errors import InputError
 from koopflow.io._text import printable
@@ -30,7 +30,7 @@ def write_oem(
     *,
     name: str,
     object_id: str = "UNKNOWN",
-    step: float = 60.0,
+    step: float | None = None,
 ) -> None:
     """Write the coast of one transfer as a CCSDS OEM, in the TEME frame and UTC.
 
@@ -41,9 +41,11 @@ def write_oem(
         name: The OBJECT_NAME. It is reduced to one line of ASCII, as the format demands.
         object_id: The OBJECT_ID, by custom an international designator.
         step: The longest time between states, in seconds. They are evenly spaced, from just
-            after the first burn to just before the second.
+            after the first burn to just before the second. The default is a minute, or less on a
+            very fast arc, and lets a reader interpolate to about a centimetre.
     """
     _require_one_earth_orbit(transfer)
+    step = _fine_step(transfer) if step is None else step
     start, ticks = as_utc(departure, "departure"), _microseconds(transfer.tof, step)
     states = np.hstack(transfer.states(ticks / 1e6))
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
@@ -65,6 +67,13 @@ def _require_one_earth_orbit(transfer: Transfer) -> None:
             'Solve the transfer with body="earth".',
             value=transfer.body,
         )
+
+
+def _fine_step(transfer: Transfer) -> float:
+    """A minute, or the time to go a twelfth of the radius at the lowest point if that is less."""
+    lowest = max(transfer.min_radius, EARTH._length)
+    gain = 2 * EARTH.mu * max(1 / lowest - 1 / norm(transfer.r1), 0.0)
+    return min(60.0, float(lowest / math.sqrt(norm(transfer.v1) ** 2 + gain)) / 12)
 
 
 def _microseconds(tof: float, step: float) -> IntArray:

@@ -60,9 +60,9 @@ def read_omm_json(text: Text) -> Iterator[tuple[int, CatalogueObject | str]]:
                 raise ValueError("a record must begin with {")
             record, position = decoder.raw_decode(content, position)
         except (ValueError, RecursionError) as error:
-            reason = getattr(error, "msg", str(error)).removesuffix(" starting at")
-            yield getattr(error, "lineno", line), f"The JSON is damaged ({reason})."
-            position = content.find("{", position + 1) % (len(content) + 1)
+            yield line, f"The JSON of this record is damaged: {error}."
+            following = content.find("{", position + 1)
+            position = following if following >= 0 else len(content)
         else:
             yield line, _object(_cells(record), _json_number)
 

@@ -1,10 +1,11 @@
 """Lambert problems as the rows of a CSV file."""
 
 import math
-import os
+import re
 import warnings
 from array import array
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from koopflow._arrays import BoolArray, FloatArray, IntArray
 from koopflow.errors import FileFormatError, InputError, KoopflowWarning
 from koopflow.io._table import Table, find_table, key, unit
-from koopflow.io._text import read_text
+from koopflow.io._text import Text
 from koopflow.io._times import parse_duration
 from koopflow.orbits._problem import LONG_PERIOD, SHORT_PERIOD
 
@@ -26,7 +27,13 @@ _PROGRADE = {
     **dict.fromkeys(("falsch", "faux", "falso", "onwaar"), False),
 }
 _LONG_PERIOD = {"longperiod": True, "long": True, "shortperiod": False, "short": False}
-_SPELLINGS = {"s": ("s", "sec", "secs", "second", "seconds")}
+_SPELLINGS = {
+    "s": ("s", "sec", "secs", "second", "seconds"),
+    "m": ("m", "metres", "meters"),
+    "km": ("km", "kilometres", "kilometers"),
+}
+_UNIT = re.compile(r"[\[(]?(-|k?m|au|s|sec|seconds|min|h|d|days?)[\])]?", re.IGNORECASE)
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f]")
 
 
 class Labels(NamedTuple):
@@ -52,13 +59,14 @@ class ProblemRows(NamedTuple):
     faults: dict[int, str]
 
 
-def read_problems(path: str | os.PathLike[str], defaults: Labels, length: str) -> ProblemRows:
+def read_problems(text: Text, defaults: Labels, length: str) -> ProblemRows:
     """The rows of a file. `length` is "km" or "m" if time is in seconds, and otherwise empty."""
-    table = _table(path, length)
+    table = _table(text)
+    rows = _below_units(table, length)
     lines, ids, values, faults = array("q"), [], array("d"), {}
-    for row, (line, cells, fault) in enumerate(table.rows()):
+    for row, (line, cells, fault) in enumerate(rows):
         lines.append(line)
-        ids.append(cells.get("id", ""))
+        ids.append(_CONTROL.sub("", cells.get("id", "")))
         try:
             if fault:
                 raise FileFormatError(fault)
@@ -86,8 +94,7 @@ def read_problems(path: str | os.PathLike[str], defaults: Labels, length: str) -
     )
 
 
-def _table(path: str | os.PathLike[str], length: str) -> Table:
-    text = read_text(path)
+def _table(text: Text) -> Table:
     table = find_table(text, _REQUIRED, _OPTIONAL)
     if table is None:
         first = next((line for _, line in text.numbered()), "")
@@ -96,8 +103,6 @@ def _table(path: str | os.PathLike[str], length: str) -> Table:
             f"Put a line with the names {','.join(_REQUIRED)} above the numbers.",
             valid=_REQUIRED,
         )
-    if length:
-        _require_units(table, {**dict.fromkeys(_POSITIONS, length), "tof": "s"})
     known = table.columns.values()
     if ignored := [name for i, name in enumerate(table.headings) if name and i not in known]:
         warnings.warn(
@@ -109,17 +114,25 @@ def _table(path: str | os.PathLike[str], length: str) -> Table:
     return table
 
 
-def _require_units(table: Table, units: Mapping[str, str]) -> None:
-    for name, wanted in units.items():
-        heading = table.headings[table.columns[name]]
-        if unit(heading) and key(unit(heading)) not in _SPELLINGS.get(wanted, (wanted,)):
+def _below_units(table: Table, length: str) -> Iterator[tuple[int, dict[str, str], str]]:
+    """The rows of problems, once the units in the headings, or in a row of their own, agree."""
+    units = {name: unit(table.headings[table.columns[name]]) for name in _REQUIRED}
+    rows = table.rows()
+    first = list(islice(rows, 1))
+    for _, cells, fault in first:
+        if not fault and all(_UNIT.fullmatch(cells[name]) for name in _REQUIRED):
+            units, first = {name: cells[name].strip("[]()-") or units[name] for name in units}, []
+    for name, given in units.items():
+        wanted = "s" if name == "tof" else length
+        if length and given and key(given) not in _SPELLINGS[wanted]:
             raise FileFormatError(
-                f"{table.text.name}, line {table.header_line}: the column {heading!r:.40} is not "
-                f"in the body's unit, {wanted}.",
+                f"{table.text.name}: the column {name} is in {given!r:.20}, but the body's unit "
+                f"is {wanted}.",
                 f"Convert its numbers to {wanted}.",
-                value=heading,
+                value=given,
                 valid=wanted,
             )
+    return chain(first, rows)
 
 
 def _numbers(table: Table, cells: Mapping[str, str], in_seconds: bool) -> list[float]:

@@ -32,6 +32,7 @@ class Table:
 
     Attributes:
         columns: The position of each known column that the header has.
+        required: The columns that every row fills. Their numbers show the decimal mark.
     """
 
     text: Text
@@ -39,6 +40,7 @@ class Table:
     delimiter: str
     headings: tuple[str, ...]
     columns: dict[str, int]
+    required: tuple[str, ...]
 
     def rows(self) -> Iterator[tuple[int, dict[str, str], str]]:
         """Each row's line, its cells by column, and what is wrong with its shape, if anything."""
@@ -64,47 +66,44 @@ class Table:
         return cause
 
     def _is_decimal(self, mark: str) -> bool | None:
-        """Whether this is the file's decimal mark: by its other numbers, else by its delimiter."""
-        if len(self._marks) == 1 and (mark in self._marks or self.delimiter != ","):
-            return mark in self._marks
-        if mark == "," and self._marks == {"."}:
-            return False
-        if self.delimiter == ",":
-            return True if mark == "." and self._marks != {","} else None
-        usual = "," if self.delimiter == ";" else "."
-        return True if mark == usual and not self._marks else None
+        """Whether the mark of 1.234 or 1,234 is decimal: by the other numbers, or by custom."""
+        decimal, grouping = self._marks
+        if mark in grouping:
+            return None if mark in decimal else False
+        if mark in decimal:
+            return True if len(decimal) == 1 or self.delimiter + mark in (",.", ";,") else None
+        customary = mark == ("," if self.delimiter == ";" else ".")
+        return True if customary and not decimal else None
 
     @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks of the numbers that can be read in one way only."""
-        marks: set[str | None] = set()
+    def _marks(self) -> tuple[set[str], set[str]]:
+        """The decimal and the grouping marks of the numbers that can be read in one way only."""
+        decimal: set[str] = set()
+        grouping: set[str] = set()
         for _, cells, fault in self.rows():
-            for name, cell in cells.items():
-                new = any(mark in cell for mark in ".," if mark not in marks)
-                if new and not fault and name not in _LABELS:
-                    marks.add(decimal_mark(cell))
-        return {mark for mark in marks if mark}
-
-
-_LABELS = ("id", "OBJECT_NAME")
+            for cell in () if fault else map(cells.__getitem__, self.required):
+                telling = "," in cell or cell.count(".") > ("." in decimal)
+                if telling and (mark := decimal_mark(cell)):
+                    decimal.add(mark)
+                    grouping.update({".", ","}.intersection(cell) - {mark})
+        return decimal, grouping
 
 
 def find_table(text: Text, required: Sequence[str], optional: Sequence[str]) -> Table | None:
     """The table whose header names most of the required columns; None if no line names two."""
     wanted = {key(name) for name in required}
-    best, most = None, 1
-    for line, content in islice(_filled(text), _LINES_ABOVE_HEADER):
+    best, most, place = None, 2, -2
+    for index, (line, content) in enumerate(islice(_filled(text), _LINES_ABOVE_HEADER)):
         for delimiter in _DELIMITERS:
-            headings = split(content, delimiter) or []
-            if (count := len(wanted.intersection(map(key, headings)))) > most or (
-                # A title may list the columns too, but the header is the one next to the rows.
-                count == len(wanted) and best and best[0] < line and best[1] == " "
-            ):
-                best, most = (line, delimiter, tuple(headings)), count
+            headings = tuple(split(content, delimiter) or ())
+            count = len(wanted.intersection(map(key, headings)))
+            # A title may list the columns too. The header is the line next to the rows.
+            if count > most or (count == most and (best is None or index == place + 1)):
+                best, most, place = (line, delimiter, headings), count, index
     if best is None:
         return None
-    where = f"{text.name}, line {best[0]}"
-    return Table(text, *best, _columns(best[2], required, optional, where))
+    columns = _columns(best[2], required, optional, f"{text.name}, line {best[0]}")
+    return Table(text, *best, columns, tuple(required))
 
 
 def _filled(text: Text) -> Iterator[tuple[int, str]]:

@@ -27,9 +27,12 @@ _NOT_TEXT = (
     (b"{\\rtf", "rich text", "Save it as plain text."),
     (b"%PDF", "a PDF document", "Give a text file."),
 )
-# Byte-order marks (joined files have them anywhere), zero-width spaces and the end mark of DOS.
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+# Byte-order marks (joined files have them anywhere), zero-width spaces, the end mark of DOS, and
+# the colour codes of a terminal.
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]|\x1b\\[[0-9;]*m")
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_CONTROL = re.compile(rb"[\x01-\x08]")
 _LINES_IN_A_CELL = 50
 
 
@@ -65,19 +68,23 @@ class Text:
             index += length
 
 
-def read_text(path: str | os.PathLike[str]) -> Text:
-    """A file in UTF-8, UTF-16 or UTF-32, with any line ends. "-" is standard input."""
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> Text:
+    """A file with any line ends, where "-" is standard input.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. `encoding` is for a file in a legacy code page.
+    """
     name = "standard input" if path == "-" else os.fspath(path)
-    data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-    content = _decode(data, name)
-    if not content.isascii() or "\x1a" in content:
-        content = _INVISIBLE.sub("", content)
+    content = _decode(
+        sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes(), name, encoding
+    )
+    # Not `splitlines`: it also breaks at characters that no editor counts as a line end.
+    content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    content = _INVISIBLE.sub("", content).replace("\u00a0", " ")
+    if "```" in content:
+        content = _CODE_FENCE.sub("", content)
     if not content or content.isspace():
         raise FileFormatError(f"{name} is empty.", "Check that it was saved or downloaded in full.")
-    # Not `splitlines`: it also breaks at characters that no editor counts as a line end.
-    return Text(
-        name, tuple(re.split(r"\r*\n|\r", content) if "\r" in content else content.split("\n"))
-    )
+    return Text(name, tuple(content.split("\n")))
 
 
 def split(line: str, delimiter: str) -> list[str] | None:
@@ -108,29 +115,44 @@ def _continued(lines: tuple[str, ...], delimiter: str, width: int) -> tuple[list
     return [cell.strip() for cell in cells], reader.line_num
 
 
-def _decode(data: bytes, name: str) -> str:
+def _decode(data: bytes, name: str, encoding: str | None) -> str:
     for start, kind, remedy in _NOT_TEXT:
         if data.startswith(start):
             raise FileFormatError(f"{name} is {kind}, not plain text.", remedy)
-    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    if encoding is not None and not marked and not data.startswith(codecs.BOM_UTF8):
+        return _decode_as(data, name, encoding)
     if wide := marked or _unmarked_utf16(data[:4096]):
         return data.decode(wide, errors="replace")
-    if data.count(0, 0, 4096) > 8:
+    if _CONTROL.search(data[:4096]) and data.count(0, 0, 4096) > 4:
         raise FileFormatError(f"{name} is not a text file.", "Save it as plain text in UTF-8.")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:
-        line = len(data[: error.start + 1].splitlines())
-    warnings.warn(
-        f"{name}, line {line}: the text is not UTF-8, so it is read as Windows-1252. Numbers are "
-        "not affected; if names come out wrong, save the file as UTF-8.",
-        KoopflowWarning,
-        stacklevel=4,
-    )
+        warnings.warn(
+            f"{name}, line {_line_of(error)}: the text is not UTF-8, so it is read as "
+            "Windows-1252. If names come out wrong, save it as UTF-8 or give its encoding.",
+            KoopflowWarning,
+            stacklevel=4,
+        )
     return _UNDECODED.sub(
         lambda match: bytes([ord(match[0]) & 0xFF]).decode("cp1252", errors="replace"),
         data.decode("utf-8", errors="surrogateescape"),
     )
+
+
+def _decode_as(data: bytes, name: str, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        cause = f"{name}, line {_line_of(error)}: the text is not in {encoding}."
+    except (LookupError, ValueError):
+        cause = f"There is no encoding called {encoding!r:.40}."
+    raise FileFormatError(cause, "Give the file's code page, such as cp1251.", value=encoding)
+
+
+def _line_of(error: UnicodeDecodeError) -> int:
+    return len(error.object[: error.start + 1].splitlines())
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -32,7 +32,7 @@ _LAYOUTS = {
 }
 _START = re.compile(r"[12]\s+[A-Z]?\d{1,5}[A-Z]?\s")
 _LONGEST_NAME = 50
-_PLAIN = str.maketrans("\u00a0−–", " --")
+_PLAIN = str.maketrans("−–", "--")
 
 
 def has_element_lines(text: Text) -> bool:
@@ -53,7 +53,12 @@ def read_tle(text: Text) -> Iterator[tuple[int, CatalogueObject | str]]:
             index += 1
         elif kind:
             yield number, f"Line {kind} of an element set stands without its line {3 - int(kind)}."
-        elif not _kind(following) and (index > 1 and line.startswith("0 ")):
+        elif _is_data(line):
+            yield (
+                number,
+                "The line looks like one of an element set, but begins with neither 1 nor 2.",
+            )
+        elif line.startswith("0 ") and not _kind(following) and not _is_data(following):
             yield number, f"The name {line[2:]!r:.40} has no element set below it."
         name = "" if kind or _is_data(line) else re.sub(r"^0(\s+|$)", "", line)
 
