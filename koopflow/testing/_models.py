@@ -1,0 +1,93 @@
+"""The contract of `KoopmanModel`."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopflow._arrays import FloatArray, vectors
+from koopflow.errors import InputError, KoopflowError
+from koopflow.model import KoopmanModel
+from koopflow.orbits._dynamics import OrbitalDynamics
+from koopflow.orbits._integrate import integrate
+from koopflow.registry import _resolve
+from koopflow.testing._common import contract_of, low_orbits, require, require_close
+
+_COUNT = 4
+_ANGLES = np.array([1.0, -0.6, 0.3])
+_INNER = 0.3  # the share of the box's width from which states are drawn
+
+
+def check_model(
+    model: KoopmanModel | str, states: ArrayLike | None = None, tolerance: float = 1e-5
+) -> None:
+    """Check `flow` against numerical integration of the model's own dynamics.
+
+    It must also broadcast, treat each row on its own, and refuse NaN. For an orbit, `propagate`
+    is checked against Newton's equations.
+
+    Args:
+        model: An instance, or a plugin's name, which is then built on "duffing".
+        states: Rows that the model can move through a radian either way. By default they are low
+            orbits, or for other dynamics points near the centre of the box.
+        tolerance: The error allowed over a radian, as a share of the largest variable.
+    """
+    subject: KoopmanModel = _resolve("model", model, dynamics="duffing")
+    size = len(subject.dynamics.variables)
+    rows = _states(subject) if states is None else np.atleast_2d(vectors(states, "states", size))
+    with contract_of(subject):
+        _check_flow(subject, rows, tolerance)
+        _check_refusal(subject, rows[0])
+        if isinstance(subject.dynamics, OrbitalDynamics):
+            r, v = subject.dynamics.to_cartesian(rows)
+            tof = np.resize(_ANGLES, len(rows)) * subject.dynamics.body._time
+            found, expected = subject.propagate(r, v, tof), integrate(subject.dynamics, r, v, tof)
+            for pair in zip(found, expected, strict=True):
+                require_close(*pair, "propagate disagrees with Newton's equations", tolerance)
+
+
+def _states(model: KoopmanModel) -> FloatArray:
+    dynamics, box = model.dynamics, model.basis._box
+    if not isinstance(dynamics, OrbitalDynamics):
+        return box.centre + _INNER * (dynamics._sample(box, _COUNT) - box.centre)
+    states = dynamics.to_elements(*low_orbits(dynamics.body, _COUNT))
+    if not box.contains(states).all():
+        raise InputError(
+            "The model's box does not hold the orbits that are tried by default.",
+            "Pass states, such as model.dynamics.to_elements(r, v) for your own orbit.",
+        )
+    return states
+
+
+def _check_flow(model: KoopmanModel, states: FloatArray, tolerance: float) -> None:
+    angles = np.resize(_ANGLES, len(states))
+    moved = model.flow(states, angles)
+    expected = [_integrated(model, *pair) for pair in zip(states, angles, strict=True)]
+    require_close(moved, expected, "flow disagrees with the rates of its dynamics", tolerance)
+    require_close(model.flow(states, 0.0), states, "flow through no angle moves", tolerance)
+    alone = [model.flow(*pair) for pair in zip(states, angles.tolist(), strict=True)]
+    require_close(alone, moved, "flow gives a state alone another answer than in a batch")
+    crossed = model.flow(states[:, None], angles)
+    require(
+        np.shape(crossed) == (len(states), *states.shape),
+        "flow does not broadcast the leading axes of states and angles.",
+    )
+    require_close(np.diagonal(crossed).T, moved, "flow mixes up the rows when it broadcasts")
+
+
+def _integrated(model: KoopmanModel, state: FloatArray, angle: float) -> FloatArray:
+    from scipy.integrate import solve_ivp
+
+    def rates(_: float, state: FloatArray) -> FloatArray:
+        return model.dynamics.derivative(state)
+
+    return np.asarray(
+        solve_ivp(rates, (0, angle), state, "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
+    )
+
+
+def _check_refusal(model: KoopmanModel, state: FloatArray) -> None:
+    for arguments in ((state * np.nan, 1.0), (state, np.nan)):
+        try:
+            model.flow(*arguments)
+        except KoopflowError:
+            continue
+        raise AssertionError("flow must raise a KoopflowError when it is given NaN.")
