@@ -200,7 +200,7 @@ def _fitted(forces: OrbitalDynamics, order: int, rough: Transfer, targeter: Targ
 
 def _needs_a_box() -> Pipeline:
     raise InputError(
-        "A force that is not polynomial is fitted near one orbit, so it cannot give every transfer.",
+        "A force that is not polynomial is fitted near one orbit, so it cannot give them all.",
         'Pass targeter="shooting", or call lambert with near for each transfer that you want.',
     )
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from koopflow import _codes
 from koopflow._arrays import AnyArray, BoolArray, FloatArray
 
 MAX_REVOLUTIONS = 100_000
@@ -16,6 +17,7 @@ POLAR_ROUNDING = 2e-15
 
 _Result = TypeVar("_Result")
 _BLOCKS_PER_THREAD = 4
+_WIDTHS = 3, 3, 1, 1, 1, 1, 3  # of the fields of `Problems`
 
 
 class Problems(NamedTuple):
@@ -30,9 +32,12 @@ class Problems(NamedTuple):
     near: FloatArray  # empty if there is none
 
     def part(self, start: int, stop: int) -> "Problems":
-        widths = 3, 3, 1, 1, 1, 1, 3
-        fields = zip(self, widths, strict=True)
-        return Problems(*(f if len(f) == n else f[start * n : stop * n] for f, n in fields))
+        fields = zip(self, _WIDTHS, strict=True)
+        return Problems(*(f if len(f) <= n else f[start * n : stop * n] for f, n in fields))
+
+    def take(self, rows: AnyArray) -> "Problems":
+        fields = zip(self, _WIDTHS, strict=True)
+        return Problems(*(f if len(f) <= n else flat(f.reshape(-1, n)[rows]) for f, n in fields))
 
 
 class Solution(NamedTuple):
@@ -57,6 +62,13 @@ class Solution(NamedTuple):
     def failed(cls, count: int, status: int) -> "Solution":
         solution = cls.empty(count)
         solution.fail(slice(None), status)
+        return solution
+
+    @classmethod
+    def seeds(cls, v1: FloatArray, swept_angle: FloatArray) -> "Solution":
+        """Guesses, for a kernel to correct in place."""
+        solution = cls.failed(len(v1), _codes.OK)
+        solution.v1[:], solution.swept_angle[:] = v1, swept_angle
         return solution
 
     @classmethod

@@ -7,7 +7,7 @@ from koopflow import _codes
 from koopflow._arrays import FloatArray
 from koopflow._kernels.batches import MAX_REVOLUTIONS, POLAR_ROUNDING, Problems, Solution
 from koopflow._kernels.functions import TURN, arctan2, is_finite, power
-from koopflow._kernels.jit import inline, kernel, routine
+from koopflow._kernels.jit import inline, kernel, routine, stage
 from koopflow._kernels.kepler import rounding_error
 from koopflow._kernels.lanes import (
     WIDTH,
@@ -177,7 +177,7 @@ def _in_plane_of(near: Vector, triangle: Triangle) -> tuple[Triangle, Mask]:
     return Triangle(triangle.radial, normal, *triangle[2:]), fixes
 
 
-@routine
+@stage
 def _nearest(mu: float, triangle: Triangle, tof: Lanes, revolutions: Lanes, near: Vector) -> Answer:
     best = _solve(mu, triangle, tof, revolutions, fill(1.0), revolutions >= 0.0)
     for option in range(1, 4 if any_lane(revolutions > 0.0) else 2):

@@ -17,6 +17,7 @@ from koopflow._kernels.lanes import (
     fill,
     floor,
     maximum,
+    minimum,
     registers,
     skip,
     sqrt,
@@ -37,7 +38,7 @@ from koopflow._kernels.tables import (
 from koopflow._kernels.vectors import load, pack_at, store
 
 # Slots of working memory, each of two states. The last holds one per Runge-Kutta stage.
-START, MEAN, END, PROBE, DEFECT, ROWS, _OMEGA, _TRIAL, _TURN, _STAGES = range(10)
+START, MEAN, END, PROBE, DEFECT, ROWS, _OMEGA, _TRIAL, _TURN, _STAGES = np.arange(10)
 
 _TOLERANCE, _COARSE_TOLERANCE = 1e-13, 2e-6
 _LONGEST_STEP = 2.5  # radians of the quickest beat
@@ -59,7 +60,7 @@ def _tableaus() -> tuple[FloatArray, FloatArray, FloatArray]:
 
 
 _WEIGHTS, _NODES, _STAGE_COUNTS = _tableaus()
-_EULER, _ORDER_FOUR, _ORDER_EIGHT = range(3)
+_EULER, _ORDER_FOUR, _ORDER_EIGHT = np.arange(3)
 
 
 @inline
@@ -187,7 +188,9 @@ def _integrate(
 def _difficulty(tables: Tables, work: Registers, angle: Lanes) -> tuple[Lanes, Lanes]:
     """How far the residual flow moves the state, and through what phase that flow changes."""
     rate, omega = slot(tables, work, _STAGES), slot(tables, work, _OMEGA)
-    speed = pace = fill(0.0)
+    speed = pace = spin = fill(0.0)
+    for j in range(tables.oscillators):
+        spin += abs(omega[j])
     for row in range(len(tables.coordinates)):
         speed += tables.coordinates[row].weight * abs(rate[row])
     for beat in range(len(tables.beats)):
@@ -195,7 +198,10 @@ def _difficulty(tables: Tables, work: Registers, angle: Lanes) -> tuple[Lanes, L
         for j in range(tables.oscillators):
             frequency += tables.beats[beat, j] * omega[j]
         pace = maximum(pace, abs(frequency))
-    return speed * abs(angle), (pace + 4.0 * speed) * abs(angle)
+    # As the state moves, so do its frequencies: at a resonance it swings like a pendulum.
+    pace += 4.0 * speed + 2.0 * sqrt(speed * spin)
+    length = abs(angle)
+    return speed * length * (1.0 + spin * minimum(length, 1.0 / pace)), pace * length
 
 
 @routine

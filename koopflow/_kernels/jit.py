@@ -22,6 +22,15 @@ def inline(function: _Function) -> _Function:
     return cast(_Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def stage(function: _Function) -> _Function:
+    """A step of one kernel, merged into it before compiling.
+
+    numba compiles every function together with all that it calls, so a `routine` high in the
+    call tree would cost seconds on the first run.
+    """
+    return cast(_Function, njit(inline="always", **_OPTIONS)(function))
+
+
 def routine(function: _Function) -> _Function:
     """A larger helper, which only kernels can call."""
     return cast(_Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -138,7 +138,7 @@ def solve_kepler(climb: Lanes, momentum: Lanes, time: Lanes) -> tuple[Universal,
 def rounding_error(
     mu: float, r1: Lanes, speed1: Lanes, r2: Lanes, speed2: Lanes, tof: Lanes
 ) -> Lanes:
-    """How far rounding can move the end of an arc. An error in speed is one in period, and grows."""
+    """How far rounding can move an arc's end. An error in speed is one in period, and grows."""
     inverse_axis = abs(2.0 / r1 - speed1 * speed1 / mu)
     size = minimum(1.0 / inverse_axis, r1 + r2 + speed1 * abs(tof))
     slip = abs(tof) * (1.0 + 3.0 * size * speed1 * speed1 / mu)

@@ -15,7 +15,7 @@ from koopflow._kernels.elements import (
 )
 from koopflow._kernels.flow import END, MEAN, PROBE, ROWS, copy, drift, evaluate, slot, transform
 from koopflow._kernels.functions import EPSILON, TURN, is_finite
-from koopflow._kernels.jit import inline, kernel, routine
+from koopflow._kernels.jit import inline, kernel, routine, stage
 from koopflow._kernels.kepler import Arrival, rounding_error, solve_kepler, store_arrival
 from koopflow._kernels.lanes import (
     WIDTH,
@@ -59,7 +59,7 @@ def _angle_in(orbit: Orbit, time: Lanes) -> Lanes:
     return solve_kepler(orbit.e_sin / root, root, time * u * sqrt(u))[1]
 
 
-@inline
+@stage
 def _find_angle(tables: Tables, work: Registers, orbit: Orbit, tof: Lanes) -> Lanes:
     """The angle for a time, on the coarse model. Each step coasts through the time that is left,
     which is Newton's method made safe for any eccentricity."""
@@ -154,7 +154,7 @@ def _height(tables: Tables, work: Registers, level: int, ahead: Lanes) -> tuple[
     return square * (1.0 + state[E_COS]), -square * state[E_SIN]
 
 
-@inline
+@stage
 def _lowest_in_window(tables: Tables, work: Registers, span: Lanes) -> Lanes:
     """The largest 1/r within `span` of the mean state: its peak is placed on the coarse model,
     where ṙ changes sign, and measured on the full one."""

@@ -20,8 +20,8 @@ from koopflow._kernels.flow import (
     slot,
     transform,
 )
-from koopflow._kernels.functions import arctan2, is_finite
-from koopflow._kernels.jit import inline, routine
+from koopflow._kernels.functions import TURN, arctan2, is_finite
+from koopflow._kernels.jit import inline, routine, stage
 from koopflow._kernels.lanes import (
     Lanes,
     Mask,
@@ -57,8 +57,10 @@ from koopflow._kernels.tables import (
 _DIVERGENT, _USELESS = 0.3, 1e-2
 # Each order of the series is smaller than the last by at most this times the first's size.
 _GROWTH = 12.0
-# Below this √(1 − e²) the time element loses more digits than quadrature does.
-_ROUND_ENOUGH, _COARSE_ROUND_ENOUGH = 0.35, 0.05
+# The time element is divided by the mean motion. On an orbit that is both larger and more
+# eccentric than these values of √(1/a) and √(1 − e²), it loses more digits than quadrature does.
+BOUND_ENOUGH, _ROUND_ENOUGH = 0.25, 0.35
+_COARSE_ALLOWANCE = 0.2
 _SHORT_ARC = 0.05
 _GAUSS_POINTS, _COARSE_GAUSS_POINTS = 8, 3
 _GAUSS = np.hstack(
@@ -132,7 +134,7 @@ def _measured_map(
     return _size(lower, source[KAPPA]) + last_size, last_size, clock
 
 
-@routine
+@stage
 def _integrate_time(
     tables: Tables, work: Registers, level: int, angle: Lanes
 ) -> tuple[Lanes, Lanes]:
@@ -165,7 +167,7 @@ def _integrate_time(
     return time, exposure
 
 
-@inline
+@stage
 def _close_short_arcs(tables: Tables, work: Registers, level: int, angle: Lanes) -> None:
     """Mapping in and out again is not quite the identity, and on a short arc that would swamp
     the motion. Leave in DEFECT what undoes it, fading out with the angle."""
@@ -178,9 +180,9 @@ def _close_short_arcs(tables: Tables, work: Registers, level: int, angle: Lanes)
 
 @inline
 def _suits_clock(orbit: Orbit, angle: Lanes, binding: Lanes, level: int) -> Mask:
-    """Whether the orbit is round enough, or else the arc passes its apoapsis."""
-    limit = _COARSE_ROUND_ENOUGH if level == COARSE else _ROUND_ENOUGH
-    suits = binding > limit * orbit.kappa
+    """Whether the orbit is small or round enough, or else the arc passes its apoapsis."""
+    limit = minimum(_ROUND_ENOUGH * orbit.kappa, BOUND_ENOUGH)
+    suits = binding > limit * (_COARSE_ALLOWANCE if level == COARSE else 1.0)
     if any_lane(~suits):
         suits |= (binding > 0.0) & (abs(arctan2(orbit.e_sin, orbit.e_cos) + angle) > math.pi)
     return suits
@@ -216,7 +218,8 @@ def sweep(tables: Tables, work: Registers, level: int, orbit: Orbit, angle: Lane
         slot(tables, work, DEFECT),
     )
     depth, binding, (size, last, last_clock) = enter(tables, work, level, orbit)
-    angle = where(size < _DIVERGENT, angle, math.nan)
+    escapes = has_clock(tables) & (binding == 0.0) & (abs(angle) > TURN)
+    angle = where((size < _DIVERGENT) & ~escapes, angle, math.nan)
     clocked = _suits_clock(orbit, angle, binding, level)
     time = exposure = fill(0.0)
     if any_lane(~clocked & is_finite(angle)):

@@ -40,17 +40,18 @@ COORDINATE = np.dtype(
 ONE, INPUTS = 0, 2  # program registers: the complex number 1, and the state
 
 # A model has these programs twice: cut to its lowest order for searching, and in full.
-MAP_IN, MAP_OUT, SLOW_FLOW, FREQUENCIES = range(4)
-COARSE, FULL = 0, 4
+# (NumPy integers, because numba compiles a routine anew for each plain constant passed to it.)
+MAP_IN, MAP_OUT, SLOW_FLOW, FREQUENCIES = np.arange(4)
+COARSE, FULL = np.array([0, 4])
 # And these once: the first-order secular rates, and r² times the potential.
-SECULAR, DEPTH = 8, 9
+SECULAR, DEPTH = np.array([8, 9])
 
 # The registers of the quaternion elements, and of the time element with its two helpers.
 E_COS, E_SIN, Q0, Q3, Q1, Q2, KAPPA, COS_INCLINATION, CLOCK_B, CLOCK_A, CLOCK = range(11)
 # The rows of the secular program: the frequencies of the three oscillators, and the clock's rate.
 E_RATE, A_RATE, B_RATE, CLOCK_RATE = range(4)
 
-SLOTS = 24  # states' worth of working memory
+SLOTS = np.int64(24)  # states' worth of working memory
 
 
 class Tables(NamedTuple):

@@ -2,9 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from koopflow._arrays import AnyArray, FloatArray
 from koopflow._kernels.jit import inline, routine
 from koopflow._kernels.lanes import WIDTH, Lanes, Mask, fill, lane, sqrt, where, with_lane
+
+_X, _Y, _Z = np.arange(3)
+_SCALAR, _TRIPLE = np.array([1, 3])
 
 
 class Vector(NamedTuple):
@@ -79,14 +84,16 @@ def _gather(values: AnyArray, pack: Pack, stride: int, offset: int) -> Lanes:
 
 @routine
 def load(values: AnyArray, pack: Pack) -> Lanes:
-    return _gather(values, pack, 1, 0)
+    return _gather(values, pack, _SCALAR, _X)
 
 
 @routine
 def load_vector(values: FloatArray, pack: Pack) -> Vector:
     """From a flat array of x, y, z triples."""
     return Vector(
-        _gather(values, pack, 3, 0), _gather(values, pack, 3, 1), _gather(values, pack, 3, 2)
+        _gather(values, pack, _TRIPLE, _X),
+        _gather(values, pack, _TRIPLE, _Y),
+        _gather(values, pack, _TRIPLE, _Z),
     )
 
 

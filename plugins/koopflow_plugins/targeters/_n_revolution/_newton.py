@@ -24,7 +24,7 @@ from koopflow._kernels.elements import (
     to_cartesian,
 )
 from koopflow._kernels.functions import EPSILON, TURN, arctan2
-from koopflow._kernels.jit import inline, kernel, routine
+from koopflow._kernels.jit import inline, kernel, routine, stage
 from koopflow._kernels.kepler import rounding_error
 from koopflow._kernels.lanes import (
     WIDTH,
@@ -35,6 +35,7 @@ from koopflow._kernels.lanes import (
     fill,
     floor,
     maximum,
+    minimum,
     registers,
     sqrt,
     where,
@@ -60,9 +61,10 @@ from koopflow._kernels.vectors import (
 
 _NUDGE = 1e-7  # for the finite differences
 _LONGEST_STEP = 0.3
-_COARSE_ITERATIONS, _FULL_ITERATIONS = 24, 16
+_COARSE_ITERATIONS, _FULL_ITERATIONS = 16, 20
 _COARSE_STEP = 3e-4  # after which the error is below the coarse model's own
-_SETBACKS = 4
+_SETBACKS = 3
+_CLOSE = 0.05  # a residual this small, against the size of the perturbation, may hide a root
 _SLOW = 0.03  # a contraction beyond which the Jacobian is renewed
 _SHARE_OF_ERROR = 2e-3  # the miss that is accepted, against the model's own error estimate
 _WHOLE_TURN = 1e-9  # an angle this close below a whole turn counts as that turn
@@ -101,6 +103,16 @@ class Trial(NamedTuple):
     residual: Four
     miss: Lanes  # the distance from r2 at the time asked for
     swept: Swept
+
+
+class Found(NamedTuple):
+    """What the search on the coarse model hands to the full one."""
+
+    guess: Guess
+    jacobian: Jacobian
+    promising: Mask
+    stale: Mask  # where the Jacobian is not that of the guess
+    foretold: Vector  # v1 after the first step
 
 
 @routine
@@ -143,7 +155,7 @@ def _either(mask: Mask, a: Four, b: Four) -> Four:
     return Four(choose(mask, a.planar, b.planar), where(mask, a.lateral, b.lateral))
 
 
-@routine
+@stage
 def _renewed(
     tables: Tables,
     work: Registers,
@@ -205,55 +217,62 @@ def _step(jacobian: Jacobian, residual: Four) -> tuple[Four, Lanes]:
 
 
 @routine
+def _pick(mask: Mask, a: Guess, b: Guess) -> Guess:
+    p, q = a.orbit.attitude, b.orbit.attitude
+    attitude = Attitude(
+        where(mask, p.w, q.w), where(mask, p.x, q.x), where(mask, p.y, q.y), where(mask, p.z, q.z)
+    )
+    orbit = Orbit(
+        where(mask, a.orbit.e_cos, b.orbit.e_cos),
+        where(mask, a.orbit.e_sin, b.orbit.e_sin),
+        where(mask, a.orbit.kappa, b.orbit.kappa),
+        attitude,
+    )
+    return Guess(orbit, where(mask, a.angle, b.angle))
+
+
+@routine
 def _advance(
     guess: Guess, target: Target, jacobian: Jacobian, residual: Four, active: Mask
 ) -> tuple[Guess, Lanes]:
     step, size = _step(jacobian, residual)
-    new, old = _moved(guess, target, step, _LONGEST_STEP / maximum(size, _LONGEST_STEP)), guess
-    (w, x, y, z), (w0, x0, y0, z0) = new.orbit.attitude, old.orbit.attitude
-    attitude = Attitude(
-        where(active, w, w0), where(active, x, x0), where(active, y, y0), where(active, z, z0)
-    )
-    orbit = Orbit(
-        where(active, new.orbit.e_cos, old.orbit.e_cos),
-        where(active, new.orbit.e_sin, old.orbit.e_sin),
-        where(active, new.orbit.kappa, old.orbit.kappa),
-        attitude,
-    )
-    return Guess(orbit, where(active, new.angle, old.angle)), size
+    moved = _moved(guess, target, step, _LONGEST_STEP / maximum(size, _LONGEST_STEP))
+    return _pick(active, moved, guess), size
 
 
-@routine
-def _search(
-    tables: Tables, work: Registers, target: Target, guess: Guess, wanted: Mask
-) -> tuple[Guess, Jacobian, Mask, Vector]:
-    """Newton's method on the coarse model. Also returns who arrived, and the first iterate."""
+@stage
+def _search(tables: Tables, work: Registers, target: Target, guess: Guess, wanted: Mask) -> Found:
+    """Newton's method on the coarse model.
+
+    Near a fold that model may lack a root that the full one has. So a lane that gets lost after
+    coming close is handed on as it was when it first did.
+    """
     nothing = Four(Vector(fill(0.0), fill(0.0), fill(0.0)), fill(0.0))
-    jacobian, first = Jacobian(nothing, nothing, nothing, nothing), nothing.planar
-    active, lost, best, setbacks = wanted, wanted & ~wanted, fill(math.inf), fill(0.0)
+    jacobian, foretold = Jacobian(nothing, nothing, nothing, nothing), nothing.planar
+    active, arrived, came_close, closest = wanted, wanted & ~wanted, wanted & ~wanted, guess
+    shortest, setbacks = fill(math.inf), fill(0.0)
     for iteration in range(_COARSE_ITERATIONS):
         trial = _try(tables, work, COARSE, target, guess, active)
         jacobian = _renewed(tables, work, COARSE, target, guess, trial, active, jacobian)
+        remainder = norm(trial.residual.planar) + abs(trial.residual.lateral)
+        close = active & ~came_close & (remainder < _CLOSE * trial.swept.size)
+        closest, came_close = _pick(close, guess, closest), came_close | close
         guess, size = _advance(guess, target, jacobian, trial.residual, active)
         if not iteration:
-            first = to_cartesian(guess.orbit)[1]
-        remainder = norm(trial.residual.planar) + abs(trial.residual.lateral)
-        # Where the coarse model's error matters, as near a fold, leave the rest to the full one.
-        blurred = (remainder < trial.swept.size * trial.swept.size) & (size < 0.03)
-        setbacks += where(size < best, 0.0, 1.0)
-        best = where(size < best, size, best)
-        lost |= active & ~blurred & ~((size < math.inf) & (setbacks < _SETBACKS))
-        active &= ~lost & ~blurred & ~(size < _COARSE_STEP)
+            foretold = to_cartesian(guess.orbit)[1]
+        setbacks, shortest = setbacks + where(size < shortest, 0.0, 1.0), minimum(shortest, size)
+        arrived |= active & (size < _COARSE_STEP)
+        active &= ~arrived & (size < math.inf) & (setbacks < _SETBACKS)
         if not any_lane(active):
             break
-    return guess, jacobian, wanted & ~lost & ~active, first
+    guess = _pick(arrived, guess, closest)
+    return Found(guess, jacobian, arrived | came_close, ~arrived, foretold)
 
 
-@routine
-def _polish(
-    tables: Tables, work: Registers, target: Target, guess: Guess, jacobian: Jacobian, wanted: Mask
-) -> Answer:
+@stage
+def _polish(tables: Tables, work: Registers, target: Target, found: Found) -> Answer:
     """Corrections on the full model, with the coarse Jacobian for as long as that works."""
+    guess, jacobian, wanted, stale, _ = found
     nowhere = Vector(fill(0.0), fill(0.0), fill(0.0))
     answer = Answer(nowhere, nowhere, guess.angle, guess.angle, wanted, fill(_codes.NOT_CONVERGED))
     active, before = wanted, fill(math.inf)
@@ -280,10 +299,11 @@ def _polish(
         active &= ~arrived & (trial.miss < math.inf)
         if not any_lane(active):
             break
-        stale, before = active & (trial.miss > _SLOW * before), trial.miss
+        stale, before = active & (stale | (trial.miss > _SLOW * before)), trial.miss
         if any_lane(stale):
             jacobian = _renewed(tables, work, FULL, target, guess, trial, stale, jacobian)
         guess, _ = _advance(guess, target, jacobian, trial.residual, active)
+        stale &= ~stale
     return answer
 
 
@@ -305,16 +325,14 @@ def correct(
     problems: Problems,
     solution: Solution,
     straight: BoolArray,
-    start: int,
-    stop: int,
 ) -> None:
     """Turn each row of `solution` that is ok from a seed into a transfer, in place.
 
     `straight` says where the first step foretold the answer. By Kantorovich's argument no other
     solution is then about as close to the seed.
     """
-    work = registers(scratch)
-    for first in range(start, stop, WIDTH):
+    work, stop = registers(scratch), len(solution.status)
+    for first in range(0, stop, WIDTH):
         pack = pack_at(first, stop)
         before = load(solution.status, pack)
         wanted, (r1, target) = before == _codes.OK, _target(units, problems, pack)
@@ -322,10 +340,9 @@ def correct(
             continue
         seed = scaled(fill(1 / units.speed), load_rows(solution.v1, pack))
         guess = Guess(from_cartesian(r1, seed), load(solution.swept_angle, pack))
-        found, jacobian, close, foretold = _search(tables, work, target, guess, wanted)
-        v1, v2, angle, error, long_period, status = _polish(
-            tables, work, target, found, jacobian, close
-        )
+        found = _search(tables, work, target, guess, wanted)
+        v1, v2, angle, error, long_period, status = _polish(tables, work, target, found)
+        close, foretold = found.promising, found.foretold
         if any_lane(wanted & ~close):  # The seed's own arc tells why nothing came of it.
             swept = sweep(tables, work, COARSE, guess.orbit, fill(0.0))
             status = where(close, status, verdict(tables, guess.orbit, swept, close))

@@ -115,7 +115,10 @@ def _fill_level(
     offsets = fill(0.0)
     for index in range(WIDTH):
         offsets = with_lane(offsets, index, float(index))
-    climb, iterations = fill(math.sinh(level * grid.climb_step)), 3 if centre > 6 * TURN else 5
+    climb, iterations = (
+        fill(math.sinh(level * grid.climb_step)),
+        2 if centre > 20 * TURN else 3 if centre > 3 * TURN else 5,
+    )
     for first in range(0, grid.headings, WIDTH):
         heading = _heading(ends, (offsets + first) * (TURN / grid.headings))
         conic, pack = (
@@ -188,12 +191,12 @@ def _harvest(
 def scan(
     tables: Tables,
     scratch: FloatArray,
-    memory: FloatArray,
     units: Units,
+    memory: FloatArray,
     problems: Problems,
+    rows: int,
     floor: float,
     seeds: Seeds,
-    rows: int,
 ) -> int:
     """The seeds of all the rows. Returns how many there are, which may be more than were stored.
 

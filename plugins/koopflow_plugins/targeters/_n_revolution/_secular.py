@@ -180,12 +180,10 @@ def seed_from_near(
     problems: Problems,
     chosen: BoolArray,
     solution: Solution,
-    start: int,
-    stop: int,
 ) -> None:
     """In the chosen rows, replace the seed by one that leaves in the direction of `near`."""
-    work = registers(scratch)
-    for first in range(start, stop, WIDTH):
+    work, stop = registers(scratch), len(solution.status)
+    for first in range(0, stop, WIDTH):
         pack = pack_at(first, stop)
         wanted = load(chosen, pack) > 0.0
         if not any_lane(wanted):

@@ -1,17 +1,20 @@
 """The n-revolution targeter."""
 
+import math
 from functools import cache
-from typing import TYPE_CHECKING, final
+from types import ModuleType
+from typing import final
 
 import attrs
 import numpy as np
 
 from koopflow import KoopmanModel, Problem, Targeter, Transfer
 from koopflow._arrays import IntArray
+from koopflow._pipeline import model_of, polynomial_part
 from koopflow.orbits._table_motion import TableMotion
+from koopflow_plugins.targeters._n_revolution._choice import distinct
 
-if TYPE_CHECKING:
-    from koopflow_plugins.targeters._n_revolution._solver import Solver
+_GUIDE_ORDER = 2
 
 
 @final
@@ -30,40 +33,56 @@ class NRevolution(Targeter):
 
     def _solve(self, model: KoopmanModel, problem: Problem) -> Transfer:
         motion = model._motion
-        if type(motion) is TableMotion:
-            return Transfer(problem, motion, _solver()(motion).solve(problem))
-        return _corrected(model, self._solve(_guide(model), problem))
+        if type(motion) is not TableMotion:
+            return _carried_over(self._solve(_guide(model), problem), model)
+        if motion.unperturbed:
+            mu, count = motion.dynamics.body.mu, math.prod(problem.shape)
+            return Transfer(problem, motion, _conics().conics(mu, problem._for_kernels(), count))
+        return Transfer(problem, motion, _solver().Solver(motion).solve(problem))
 
     def _solve_all(
         self, model: KoopmanModel, rows: Problem, min_radius: float
     ) -> tuple[Transfer, IntArray]:
         motion = model._motion
-        if type(motion) is TableMotion:
-            solution, owner = _solver()(motion).solve_all(rows, min_radius)
-            return Transfer(rows.rows(owner), motion, solution), owner
-        seeds, owner = self._solve_all(_guide(model), rows, min_radius)
-        return _corrected(model, seeds), owner
+        if type(motion) is not TableMotion:
+            seeds, owner = self._solve_all(_guide(model), rows, min_radius)
+            return _carried_over(seeds, model), owner
+        if motion.unperturbed:
+            found, owner = _conics().every_conic(motion.dynamics.body, rows, min_radius)
+            kept = distinct(rows, found, owner)
+            found, owner = found.take(kept), owner[kept]
+        else:
+            found, owner = _solver().Solver(motion).solve_all(rows, min_radius)
+        return Transfer(rows.rows(owner), motion, found), owner
+
+
+# These two load numba, so they wait for the first solve.
+@cache
+def _conics() -> ModuleType:
+    from koopflow_plugins.targeters._n_revolution import _conics
+
+    return _conics
 
 
 @cache
-def _solver() -> "type[Solver]":
-    from koopflow_plugins.targeters._n_revolution._solver import Solver
+def _solver() -> ModuleType:
+    from koopflow_plugins.targeters._n_revolution import _solver
 
-    return Solver
+    return _solver
 
 
 def _guide(model: KoopmanModel) -> KoopmanModel:
-    from koopflow._pipeline import model_of, polynomial_part
-
-    return model_of(polynomial_part(model._motion.dynamics.regular), 2)
+    return model_of(polynomial_part(model._motion.dynamics.regular), _GUIDE_ORDER)
 
 
-def _corrected(model: KoopmanModel, seeds: Transfer) -> Transfer:
-    """The seeds carried over to a model that has no tables."""
+def _carried_over(seeds: Transfer, model: KoopmanModel) -> Transfer:
+    """The guide's transfers, corrected on a model that has no tables."""
     from koopflow_plugins.targeters._levenberg_marquardt import refine
 
     good = np.ravel(seeds.ok)
     solution = seeds._solution.take(np.arange(len(good)))
-    rows = seeds._problem.rows(good)
-    solution.put(good, refine(model, rows, solution.v1[good], solution.swept_angle[good])._solution)
+    refined = refine(
+        model, seeds._problem.rows(good), solution.v1[good], solution.swept_angle[good]
+    )
+    solution.put(good, refined._solution)
     return Transfer(seeds._problem, model._motion, solution)

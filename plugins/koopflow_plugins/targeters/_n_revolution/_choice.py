@@ -1,0 +1,44 @@
+"""Choosing among candidates. Each candidate has an owner: the row of its problem."""
+
+import numpy as np
+
+from koopflow import Problem, _codes
+from koopflow._arrays import FloatArray, IntArray, dot, norm, unit
+from koopflow._kernels.batches import Solution
+from koopflow.orbits._labels import is_prograde
+
+_SAME = 3e-7  # of the speed
+_SKEW = np.array([0.61, 0.53, 0.59])  # any direction that no symmetry of a problem singles out
+
+
+def distinct(rows: Problem, found: Solution, owner: IntArray) -> IntArray:
+    """One of each set of equal transfers that are ok, ordered by owner."""
+    good = np.flatnonzero(found.status == _codes.OK)
+    ranked = good[np.lexsort((dot(found.v1[good], _SKEW), owner[good]))]
+    v1, owner = found.v1[ranked], owner[ranked]
+    # Copies differ by what the iteration left, which is a share of the error estimate.
+    blur = norm(v1) * (_SAME + found.error_estimate[ranked] / norm(rows.r2[owner]))
+    repeated = np.zeros(len(ranked), bool)
+    for gap in (1, 2, 3):
+        repeated[gap:] |= (owner[gap:] == owner[:-gap]) & (norm(v1[gap:] - v1[:-gap]) < blur[gap:])
+    return ranked[~repeated]
+
+
+def requested(rows: Problem, found: Solution, owner: IntArray) -> IntArray:
+    """For each owner that has one, the candidate that its labels or its `near` ask for."""
+    good = np.flatnonzero(found.status == _codes.OK)
+    distance = _distance(rows.rows(owner[good]), found.take(good))
+    good, distance = good[distance < np.inf], distance[distance < np.inf]
+    ranked = good[np.lexsort((distance, owner[good]))]
+    return ranked[np.diff(owner[ranked], prepend=-1) > 0]
+
+
+def _distance(asked: Problem, found: Solution) -> FloatArray:
+    """From `near`; or else from the plane of r1 and r2, and infinite for other labels."""
+    if asked.near is not None:
+        return norm(found.v1 - asked.near)
+    r1, r2 = asked.r1, asked.r2
+    fits = is_prograde(r1, r2, found.v1) == asked.prograde
+    fits &= (found.long_period == asked.long_period) | (asked.revolutions == 0)
+    way = np.where(is_prograde(r1, r2, r2) == asked.prograde, 1.0, -1.0)
+    return np.where(fits, -way * dot(unit(np.cross(r1, found.v1)), np.cross(r1, r2)), np.inf)
