@@ -211,7 +211,8 @@ def _way(problems: Problems, pack: Pack, triangle: Triangle) -> Lanes:
 @inline
 def _miss_by_rounding(mu: float, triangle: Triangle, tof: Lanes, answer: Answer) -> Lanes:
     speed = norm(answer.v1)
-    error = rounding_error(mu, triangle.r1, speed, triangle.r2, norm(answer.v2), tof)
+    # The factor is for the dozen operations from x to v1.
+    error = 4.0 * rounding_error(mu, triangle.r1, speed, triangle.r2, norm(answer.v2), tof)
     # A hyperbola that whips round the centre magnifies an error in its aim.
     whip = speed / norm(cross(triangle.radial, answer.v1))
     whip = minimum(whip, triangle.r1 * speed * speed / mu)

@@ -40,8 +40,8 @@ from koopflow._kernels.vectors import load, pack_at, store
 # Slots of working memory, each of two states. The last holds one per Runge-Kutta stage.
 START, MEAN, END, PROBE, DEFECT, ROWS, _OMEGA, _TRIAL, _TURN, _STAGES = np.arange(10)
 
-_TOLERANCE, _COARSE_TOLERANCE = 1e-13, 2e-6
-_LONGEST_STEP = 2.5  # radians of the quickest beat
+_COARSE_TOLERANCE, _MIDDLE_ALLOWANCE = 2e-6, 1000.0
+_LONGEST_STEP = 3.0  # radians of the quickest beat
 _MAX_STEPS = 20_000
 
 
@@ -65,7 +65,7 @@ _EULER, _ORDER_FOUR, _ORDER_EIGHT = np.arange(3)
 
 @inline
 def slot(tables: Tables, work: Registers, index: int) -> Registers:
-    return skip(work, index * (2 * len(tables.coordinates) + 1))
+    return skip(work, index * 2 * len(tables.coordinates))
 
 
 @inline
@@ -87,8 +87,6 @@ def evaluate(
     values[ONE], values[ONE + 1] = fill(1.0), fill(0.0)
     for row in range(size):
         values[INPUTS + row] = state[row] - tables.coordinates[row].origin
-    for row in range(2 * size + 1):
-        rows[row] = fill(0.0)
     for step in range(program.first_phase, program.stop_phase):
         phase = tables.phases[step]
         left, right, target = (
@@ -101,13 +99,18 @@ def evaluate(
     for step in range(program.first_product, program.stop_product):
         product = tables.products[step]
         values[product.target] = values[product.left] * values[product.right]
-    for step in range(program.first_group, program.stop_group):
-        group, total = tables.groups[step], fill(0.0)
-        for term in range(group.first_term, group.stop_term):
-            total += tables.terms[term].coefficient * values[tables.terms[term].invariant]
-        factor = skip(values, group.phase)
-        rows[group.first_row] += total * factor[0]
-        rows[group.second_row] += group.sign * total * factor[1]
+    for step in range(program.first_output, program.stop_output):
+        output, real, imaginary = tables.outputs[step], fill(0.0), fill(0.0)
+        for member in range(output.first_group, output.stop_group):
+            group, total = tables.groups[member], fill(0.0)
+            for term in range(group.first_term, group.stop_term):
+                total += tables.terms[term].coefficient * values[tables.terms[term].invariant]
+            real += total * values[group.real]
+            if output.is_complex:
+                imaginary += group.sign * total * values[group.imaginary]
+        rows[output.row] = real
+        if output.is_complex:
+            rows[output.row + 1] = imaginary
 
 
 @routine
@@ -204,6 +207,13 @@ def _difficulty(tables: Tables, work: Registers, angle: Lanes) -> tuple[Lanes, L
     return speed * length * (1.0 + spin * minimum(length, 1.0 / pace)), pace * length
 
 
+@inline
+def _tolerance(tables: Tables, level: int) -> float:
+    if level == COARSE:
+        return _COARSE_TOLERANCE
+    return tables.tolerance if level == FULL else _MIDDLE_ALLOWANCE * tables.tolerance
+
+
 @routine
 def drift(tables: Tables, work: Registers, level: int, state: Registers, angle: Lanes) -> None:
     """Advance a mean state in place.
@@ -216,7 +226,7 @@ def drift(tables: Tables, work: Registers, level: int, state: Registers, angle: 
     copy(tables, state, slot(tables, work, _TRIAL))
     _residual_rate(tables, work, level, fill(0.0), slot(tables, work, _STAGES))
     travel, phase = _difficulty(tables, work, angle)
-    excess = travel * (1 / _COARSE_TOLERANCE if level == COARSE else 1 / _TOLERANCE)
+    excess = travel * (1 / _tolerance(tables, level))
     by_euler: Mask = excess * phase < 1.0
     by_four = ~by_euler & (excess * (phase * phase) * (phase * phase) < 1000.0)
     steps = floor(phase * maximum(sqrt(sqrt(sqrt(3e-9 * excess))), 1 / _LONGEST_STEP)) + 1.0

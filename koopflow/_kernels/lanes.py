@@ -127,6 +127,10 @@ def _any(builder: Any, mask: Any) -> Any:
     )
 
 
+def _count(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.ctpop(builder.bitcast(mask, ir.IntType(WIDTH))), cgutils.intp_t)
+
+
 def _exponent(builder: Any, x: Any) -> Any:
     biased = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
     return builder.sitofp(builder.sub(biased, _INTEGERS([_EXPONENT_BIAS] * WIDTH)), _DOUBLES)
@@ -144,6 +148,7 @@ sqrt, floor, rint = (_unary(_LANES, _llvm(name)) for name in ("sqrt", "floor", "
 copysign = _binary(_LANES, _llvm("copysign"))
 minimum, maximum = _binary(_LANES, _choose("<")), _binary(_LANES, _choose(">"))  # NaN in x stays
 any_lane = _unary(types.boolean, _any)
+count_lanes = _unary(types.intp, _count)
 exponent = _unary(_LANES, _exponent)  # floor(log₂ x), for x > 0
 power_of_two = _unary(_LANES, _power_of_two)  # for whole n of size up to 1022
 

@@ -23,13 +23,15 @@ def _record(*indices: str, number: str | None = None) -> np.dtype[np.void]:
 
 
 PROGRAM = _record(
-    "first_phase", "stop_phase", "first_product", "stop_product", "first_group", "stop_group"
+    "first_phase", "stop_phase", "first_product", "stop_product", "first_output", "stop_output"
 )
 # target = left · right, as complex numbers; `sign` is −1 to conjugate the right one
 PHASE = _record("target", "left", "right", number="sign")
 PRODUCT = _record("target", "left", "right")
-# rows[first_row] += sum · Re(phase) and rows[second_row] += sign · sum · Im(phase)
-GROUP = _record("first_term", "stop_term", "phase", "first_row", "second_row", number="sign")
+# An output fills one row with its real part and, if it is complex, the next with its imaginary.
+OUTPUT = _record("first_group", "stop_group", "row", "is_complex")
+# With the sum of its terms, a group adds sum · real + i · sign · sum · imaginary.
+GROUP = _record("first_term", "stop_term", "real", "imaginary", number="sign")
 TERM = _record("invariant", number="coefficient")
 # Per register: the eigenvalue of K₀, the centre of the polynomials, the weight of its changes
 # in choosing a step, and how far from the centre the model holds.
@@ -39,12 +41,12 @@ COORDINATE = np.dtype(
 
 ONE, INPUTS = 0, 2  # program registers: the complex number 1, and the state
 
-# A model has these programs twice: cut to its lowest order for searching, and in full.
+# A model has these programs three times: to its lowest order, to its last but one, and in full.
 # (NumPy integers, because numba compiles a routine anew for each plain constant passed to it.)
 MAP_IN, MAP_OUT, SLOW_FLOW, FREQUENCIES = np.arange(4)
-COARSE, FULL = np.array([0, 4])
+COARSE, MIDDLE, FULL = np.array([0, 4, 8])
 # And these once: the first-order secular rates, and r² times the potential.
-SECULAR, DEPTH = np.array([8, 9])
+SECULAR, DEPTH = np.array([12, 13])
 
 # The registers of the quaternion elements, and of the time element with its two helpers.
 E_COS, E_SIN, Q0, Q3, Q1, Q2, KAPPA, COS_INCLINATION, CLOCK_B, CLOCK_A, CLOCK = range(11)
@@ -60,17 +62,19 @@ class Tables(NamedTuple):
     programs: AnyArray
     phases: AnyArray
     products: AnyArray
+    outputs: AnyArray
     groups: AnyArray
     terms: AnyArray
     coordinates: AnyArray
     beats: FloatArray  # rows of multiples of the slow frequencies that appear in the slow flow
     oscillators: int
     registers: int  # how many the largest program uses
+    tolerance: float  # for following the slow flow
     fit_error: float  # the largest error of a projected rate
     evenly_graded: bool  # whether every perturbation is of first order
 
 
 def scratch_for(tables: Tables) -> FloatArray:
     """Working memory for one thread: the slots, then the program registers."""
-    count = SLOTS * (2 * len(tables.coordinates) + 1) + tables.registers + 1
+    count = SLOTS * 2 * len(tables.coordinates) + tables.registers + 1
     return np.empty(count * WIDTH)

@@ -18,11 +18,19 @@ _Powers = tuple[int, ...]
 
 
 class Output(NamedTuple):
-    """A polynomial, and the rows to which its real and its imaginary part are added."""
+    """A polynomial and the row that it fills. A complex one fills the next row too."""
 
     polynomial: Polynomial
-    real_row: int
-    imaginary_row: int | None = None  # None for a real polynomial
+    row: int
+    is_complex: bool = False
+
+
+class _Group(NamedTuple):
+    """Terms that share a phase, and whose coefficients are all real or all imaginary."""
+
+    phase: _Powers
+    sign: int  # −1 for the conjugate of the phase
+    imaginary: bool
 
 
 class Assembler:
@@ -34,23 +42,24 @@ class Assembler:
         self.registers = 0
 
     def add(self, outputs: Iterable[Output]) -> None:
-        """Append a program. It writes 2·size rows, and may scribble on one more."""
-        records, kinds = self._records, ("phases", "products", "groups")
+        """Append a program."""
+        records, kinds = self._records, ("phases", "products", "outputs")
         first = [len(records[kind]) for kind in kinds]
-        groups = self._group(outputs)
+        grouped = [(output, self._group(output)) for output in outputs]
         monomials = _Monomials(
             self._size, self._oscillators, records["phases"], records["products"]
         )
-        for phase in sorted({key[0] for key in groups}, key=_degree):
+        # From low degrees up, so that each monomial finds its factors ready.
+        every = [item for _, groups in grouped for item in groups.items()]
+        for phase in sorted({group.phase for group, _ in every}, key=_degree):
             monomials.phase(phase)
-        for invariant in sorted(
-            {powers for terms in groups.values() for powers in terms}, key=_degree
-        ):
+        for invariant in sorted({powers for _, terms in every for powers in terms}, key=_degree):
             monomials.invariant(invariant)
-        for (phase, *rows), terms in sorted(groups.items(), key=lambda group: len(group[1])):
-            start = len(records["terms"])
-            records["terms"] += [(monomials.invariant(powers), c) for powers, c in terms.items()]
-            records["groups"].append((start, len(records["terms"]), monomials.phase(phase), *rows))
+        for output, groups in grouped:
+            start = len(records["groups"])
+            for group, terms in sorted(groups.items(), key=lambda item: len(item[1])):
+                self._add_group(group, terms, monomials)
+            records["outputs"].append((start, len(records["groups"]), *output[1:]))
         spans = ((start, len(records[kind])) for start, kind in zip(first, kinds, strict=True))
         records["programs"].append(tuple(end for span in spans for end in span))
         self.registers = max(self.registers, monomials.count)
@@ -61,33 +70,32 @@ class Assembler:
             "programs": tables.PROGRAM,
             "phases": tables.PHASE,
             "products": tables.PRODUCT,
+            "outputs": tables.OUTPUT,
             "groups": tables.GROUP,
             "terms": tables.TERM,
         }
         return {name: seal(np.array(self._records[name], kind)) for name, kind in kinds.items()}
 
-    def _group(self, outputs: Iterable[Output]) -> dict[tuple[Any, ...], dict[_Powers, float]]:
-        """Real coefficients by (phase, first row, second row, sign), and then by invariant."""
-        groups: dict[tuple[Any, ...], dict[_Powers, float]] = defaultdict(
-            lambda: defaultdict(float)
-        )
-        for polynomial, real, imaginary in outputs:
-            for phase, sign, invariant, coefficient in self._split(polynomial):
-                if imaginary is None:  # Conjugate terms coincide here, and are added together.
-                    spare = 2 * self._size
-                    parts = (
-                        (real, spare, 1, coefficient.real),
-                        (spare, real, -1, sign * coefficient.imag),
-                    )
-                else:
-                    parts = (
-                        (real, imaginary, sign, coefficient.real),
-                        (imaginary, real, -sign, coefficient.imag),
-                    )
-                for *rows, value in parts:
-                    if value:
-                        groups[phase, *rows][invariant] += value
+    def _group(self, output: Output) -> dict[_Group, dict[_Powers, float]]:
+        """Real coefficients by group, and then by invariant."""
+        groups: dict[_Group, dict[_Powers, float]] = defaultdict(lambda: defaultdict(float))
+        for phase, sign, invariant, coefficient in self._split(output.polynomial):
+            if sign < 0 and not output.is_complex:  # A term and its conjugate count the same.
+                sign, coefficient = 1, coefficient.conjugate()
+            for imaginary, value in ((False, coefficient.real), (True, coefficient.imag)):
+                if value:
+                    groups[_Group(phase, sign, imaginary)][invariant] += value
         return groups
+
+    def _add_group(
+        self, group: _Group, terms: dict[_Powers, float], monomials: "_Monomials"
+    ) -> None:
+        """c (x + isy) = cx + i s cy, and ic (x + isy) = (−sc) y + i (−s) (−sc) x."""
+        x = monomials.phase(group.phase)
+        factors, sign = ((x + 1, x), -group.sign) if group.imaginary else ((x, x + 1), group.sign)
+        scale, records = sign if group.imaginary else 1, self._records["terms"]
+        self._records["groups"].append((len(records), len(records) + len(terms), *factors, sign))
+        records += [(monomials.invariant(powers), scale * c) for powers, c in terms.items()]
 
     def _split(self, polynomial: Polynomial) -> Iterator[tuple[_Powers, int, _Powers, complex]]:
         """Each term's phase (with −1 if it stands for its conjugate), invariant and coefficient."""

@@ -6,38 +6,38 @@ import numpy as np
 
 from koopflow import Box, Polynomial
 from koopflow._arrays import AnyArray, FloatArray, seal
-from koopflow._kernels.tables import CLOCK, CLOCK_RATE, COORDINATE, Tables
+from koopflow._kernels.tables import CLOCK, COORDINATE, Tables
 from koopflow.polynomial._programs import Assembler, Output
 from koopflow_plugins.models._perturbation._algebra import Algebra, Field
 from koopflow_plugins.models._perturbation._normal_form import Series
 from koopflow_plugins.models._perturbation._setting import Setting
+
+# For following the slow flow: well below what the Earth's J2 leaves at order 3, and then rounding.
+_TOLERANCE, _FINEST_TOLERANCE = 2e-12, 5e-14
 
 
 def tabulate(setting: Setting, series: Series, box: Box) -> Tables:
     """The programs in the order that `koopflow._kernels.tables` names them."""
     algebra = setting.algebra
     assembler = Assembler(algebra.size, algebra.oscillators)
-    lowest = min(setting.rates, default=1)
-    for order in (lowest, len(series.map_in)):
+    lowest, highest = min(setting.rates, default=1), len(series.map_in)
+    for order in (lowest, max(lowest, highest - 1), highest):
         slow_flow = algebra.add(series.slow_flow[: order + 1])
         assembler.add(_map(algebra, series.map_in[:order]))
         assembler.add(_map(algebra, series.map_out[:order]))
         assembler.add(_outputs(algebra, slow_flow))
-        assembler.add(map(Output, frequency_shifts(algebra, slow_flow), range(algebra.oscillators)))
-    secular = list(
-        map(Output, frequency_shifts(algebra, series.slow_flow[0]), range(algebra.oscillators))
-    )
-    if setting.has_clock:
-        tick = series.slow_flow[0][CLOCK]
-        secular.append(Output(tick._where(~_phases(algebra, tick).any(axis=1)), CLOCK_RATE))
-    assembler.add(secular)
-    assembler.add(Output(depth, 0) for depth in setting.depth.values())
+        assembler.add(_rows(frequency_shifts(algebra, slow_flow)))
+    tick = series.slow_flow[0][CLOCK] if setting.has_clock else algebra.zero[0]
+    steady_tick = tick._where(~_phases(algebra, tick).any(axis=1))
+    assembler.add(_rows([*frequency_shifts(algebra, series.slow_flow[0]), steady_tick]))
+    assembler.add(_rows([Polynomial._sum(setting.depth.values(), algebra.size)]))
     return Tables(
         **assembler.arrays(),
         coordinates=_coordinates(setting, box),
         beats=_beats(algebra, series.slow_flow),
         oscillators=algebra.oscillators,
         registers=assembler.registers,
+        tolerance=_TOLERANCE if highest <= 3 else _FINEST_TOLERANCE,
         fit_error=float(np.linalg.norm(setting.fit_error)),
         evenly_graded=set(setting.rates) <= {1},
     )
@@ -59,12 +59,16 @@ def _phases(algebra: Algebra, polynomial: Polynomial) -> AnyArray:
     return np.asarray(paired[:, ::2] - paired[:, 1::2])
 
 
+def _rows(polynomials: Sequence[Polynomial]) -> list[Output]:
+    return [Output(polynomial, row) for row, polynomial in enumerate(polynomials)]
+
+
 def _outputs(algebra: Algebra, field: Field, first_row: int = 0) -> Iterator[Output]:
     for mode, component in enumerate(field):
         if mode >= 2 * algebra.oscillators:
             yield Output(component, first_row + mode)
         elif not algebra.is_conjugate(mode):
-            yield Output(component, first_row + mode, first_row + mode + 1)
+            yield Output(component, first_row + mode, is_complex=True)
 
 
 def _map(algebra: Algebra, orders: Sequence[Field]) -> Iterator[Output]:

@@ -11,7 +11,6 @@ from koopflow import Body, Problem, _codes
 from koopflow._arrays import BoolArray, IntArray, dot, norm
 from koopflow._kernels import WIDTH
 from koopflow._kernels.batches import Problems, Solution, in_blocks
-from koopflow._kernels.sweep import BOUND_ENOUGH
 from koopflow._kernels.tables import scratch_for
 from koopflow.orbits._table_motion import PERTURBED_BLOCK, TableMotion
 from koopflow_plugins.targeters._n_revolution._choice import distinct, requested
@@ -22,7 +21,12 @@ from koopflow_plugins.targeters._n_revolution._conics import (
     lowest_radius,
     turned_about_r1,
 )
-from koopflow_plugins.targeters._n_revolution._newton import correct
+from koopflow_plugins.targeters._n_revolution._newton import (
+    LINGERING,
+    NEARLY_OPEN,
+    STRAIGHT,
+    correct,
+)
 from koopflow_plugins.targeters._n_revolution._scan import Seeds, grid_memory, scan
 from koopflow_plugins.targeters._n_revolution._secular import seed_from_near
 
@@ -30,6 +34,7 @@ _LARGEST_BLOCK = 1 << 14
 _SEARCH_BLOCK, _LARGEST_SEARCH = 16, 512
 _SEEDS_PER_ROW = 64
 _CLOSE = 0.03  # of the speed: a solution this near to `near` needs no search
+_SEED_ERROR = 0.25  # of the speed
 _LITTLE_DRIFT = 25.0  # revolutions times (radius/p)², up to which a conic is a useful seed
 _MARGIN = 0.9  # by which a perturbation might raise a conic's lowest point
 
@@ -63,7 +68,8 @@ class Solver:
 
         def search(start: int, stop: int) -> tuple[Solution, IntArray]:
             block = rows.rows(slice(start, stop))
-            found, owner = self._candidates(block, min_radius)
+            found, owner = self._seeds(block, min_radius)
+            self._correct(block.rows(owner)._for_kernels(), found)
             kept = distinct(block, found, owner)
             return found.take(kept), start + owner[kept]
 
@@ -94,7 +100,13 @@ class Solver:
 
     def _best(self, rows: Problem, followed: Solution) -> Solution:
         count = len(rows.tof)
-        found, owner = _joined([self._candidates(rows, 0.0), (followed, np.arange(count))])
+        seeds, owner = self._seeds(rows, 0.0)
+        if rows.near is not None:  # Seeds far beyond a solution that is in hand cannot beat it.
+            limit = norm(followed.v1 - rows.near) + _SEED_ERROR * norm(followed.v1)
+            hopeful = ~(norm(seeds.v1 - rows.near[owner]) > limit[owner])
+            seeds, owner = seeds.take(hopeful), owner[hopeful]
+        self._correct(rows.rows(owner)._for_kernels(), seeds)
+        found, owner = _joined([(seeds, owner), (followed, np.arange(count))])
         chosen, best = requested(rows, found, owner), Solution.empty(count)
         if len(chosen) < count:
             best.fail(slice(None), self._reasons(rows, followed))
@@ -113,21 +125,19 @@ class Solver:
         }
         return np.select(list(reasons.values()), list(reasons), _codes.NO_SOLUTION)
 
-    def _candidates(self, rows: Problem, min_radius: float) -> tuple[Solution, IntArray]:
-        """Every seed of every row, corrected."""
+    def _seeds(self, rows: Problem, min_radius: float) -> tuple[Solution, IntArray]:
+        """Every seed of every row, and the row of each."""
         conic, owner = every_conic(self._body, rows, _MARGIN * min_radius)
         momentum = np.cross(rows.r1[owner], conic.v1)
         semi_latus = dot(momentum, momentum) / (self._body.mu * self._body._length)
         useful = rows.revolutions[owner] <= _LITTLE_DRIFT * semi_latus**2
-        seeds, owner = _joined(
+        return _joined(
             [
                 self._scan(rows, min_radius),
                 turned_about_r1(rows, conic, owner),
                 (conic.take(useful), owner[useful]),
             ]
         )
-        self._correct(rows.rows(owner)._for_kernels(), seeds)
-        return seeds, owner
 
     def _scan(self, rows: Problem, min_radius: float) -> tuple[Solution, IntArray]:
         valid = np.flatnonzero(rows.valid)
@@ -139,26 +149,17 @@ class Solver:
         return Solution.seeds(seeds.v1[:count], seeds.swept_angle[:count]), valid[seeds.row[:count]]
 
     def _correct(self, problems: Problems, solution: Solution) -> BoolArray:
-        """Newton's method on every seed, in place."""
-        straight = np.zeros(len(solution.status), bool)
-        slow = self._slow_rows(problems, solution)
-        if not len(slow):
-            self._run(correct, problems, solution, straight)
-            return straight
-        apart, flags = solution.take(slow), straight[slow]
-        solution.status[slow] = _codes.NO_SOLUTION
-        self._run(correct, problems, solution, straight)
-        self._run(correct, problems.take(slow), apart, flags)
-        solution.put(slow, apart)
-        straight[slow] = flags
-        return straight
-
-    def _slow_rows(self, problems: Problems, seeds: Solution) -> IntArray:
-        """Open or nearly open orbits, whose time takes quadrature. Each would hold up its pack."""
-        if len(seeds.status) <= WIDTH:
-            return np.zeros(0, np.int64)
-        energy = dot(seeds.v1, seeds.v1) / self._body.mu - 2 / norm(problems.r1.reshape(-1, 3))
-        return np.flatnonzero(energy > -(BOUND_ENOUGH**2) / self._body._length)
+        """Newton's method on every seed, in place. Returns where it went straight."""
+        course = np.zeros(len(solution.status), np.uint8)
+        one_pack = len(course) <= WIDTH
+        self._run(correct, problems, solution, course, one_pack)
+        for kind in () if one_pack else (LINGERING, NEARLY_OPEN):
+            rows = np.flatnonzero(course == kind)
+            again, went = solution.take(rows), course[rows]
+            self._run(correct, problems.take(rows), again, went, True)
+            solution.put(rows, again)
+            course[rows] = went
+        return np.asarray(course == STRAIGHT)
 
     def _run(self, kernel: Callable[..., Any], *arguments: object) -> Any:
         tables = self.motion.tables
