@@ -13,6 +13,8 @@ from koopflow.orbits._transfer import Transfer
 
 __all__ = ["CostFunction"]
 
+_RULE_OUT = "Return infinity to rule a transfer out."
+
 
 @attrs.frozen
 class CostFunction(ABC):
@@ -50,18 +52,23 @@ class CostFunction(ABC):
         return np.where(excess > 0, np.inf, score)[()]
 
     def _assess(
-        self, transfer: Transfer, v_before: ArrayLike | None, v_after: ArrayLike | None
+        self,
+        transfer: Transfer,
+        v_before: ArrayLike | None,
+        v_after: ArrayLike | None,
+        advice: str = "Pass {missing}.",
     ) -> tuple[FloatArray, FloatArray]:
         """The checked score and excess. Both are infinite where a transfer is ruled out."""
         given = {"v_before": v_before, "v_after": v_after}
         ends = [_like_v1(transfer, value, name) for name, value in given.items()]
         missing = " and ".join(name for name, value in given.items() if value is None)
-        score = self._checked("score", self.score(transfer, *ends), transfer, missing)
-        excess = self._checked("excess", self.excess(transfer, *ends), transfer, missing)
+        remedy = advice.format(missing=missing) if missing else _RULE_OUT
+        score = self._checked("score", self.score(transfer, *ends), transfer, remedy)
+        excess = self._checked("excess", self.excess(transfer, *ends), transfer, remedy)
         return score, np.where(score < np.inf, np.maximum(excess, 0), np.inf)
 
     def _checked(
-        self, method: str, returned: ArrayLike, transfer: Transfer, missing: str
+        self, method: str, returned: ArrayLike, transfer: Transfer, remedy: str
     ) -> FloatArray:
         values, name = np.asarray(returned, dtype=float), f"{type(self).__name__}.{method}"
         if values.shape != transfer.shape:
@@ -72,12 +79,7 @@ class CostFunction(ABC):
                 valid=transfer.shape,
             )
         if np.any(np.isnan(values) & transfer.ok):
-            raise InputError(
-                f"{name} returned NaN.",
-                f"Pass {missing}: the velocity at each end that the cost reads."
-                if missing
-                else "Return infinity to rule a transfer out.",
-            )
+            raise InputError(f"{name} returned NaN.", remedy)
         return np.where(transfer.ok, values, np.inf)
 
 

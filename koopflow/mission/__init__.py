@@ -1,0 +1,21 @@
+"""From "when and how cheaply?" to a manoeuvre: optimisation, porkchop grids and surveys."""
+
+from koopflow.mission._endpoints import Fixed, Orbit
+from koopflow.mission._manoeuvre import Burn, Manoeuvre
+from koopflow.mission._optimise import optimise
+from koopflow.mission._porkchop import Porkchop, porkchop
+from koopflow.mission._survey import survey
+from koopflow.mission._survey_file import Survey, read_survey
+
+__all__ = [
+    "Burn",
+    "Fixed",
+    "Manoeuvre",
+    "Orbit",
+    "Porkchop",
+    "Survey",
+    "optimise",
+    "porkchop",
+    "read_survey",
+    "survey",
+]

@@ -1,0 +1,92 @@
+"""The best transfer between two ends."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from koopflow._arrays import AnyArray, whole_number
+from koopflow.cost import CostFunction
+from koopflow.mission._endpoints import Endpoint
+from koopflow.mission._failures import nothing_allowed, require_countable
+from koopflow.mission._manoeuvre import Manoeuvre
+from koopflow.mission._routes import Routes
+from koopflow.mission._rules import Rules
+from koopflow.mission._search import Search
+from koopflow.mission._window import Durations, Times, Window
+from koopflow.orbits._body import Body
+from koopflow.orbits._dynamics import OrbitalDynamics
+from koopflow.targeter import Targeter
+
+LOWEST_RESOLUTION, HIGHEST_RESOLUTION = 4, 1000
+
+_PER_ORBIT, _DEFAULT_RANGE = 3.0, (48, 200)
+
+
+def optimise(
+    origin: Endpoint,
+    target: Endpoint,
+    *,
+    tof: Durations,
+    depart: Times = 0.0,
+    cost: CostFunction | str = "delta-v",
+    dynamics: OrbitalDynamics | str = "two-body",
+    body: Body | str = "earth",
+    min_altitude: float | None = 0.0,
+    revolutions: int | Iterable[int] | None = None,
+    prograde: bool | None = None,
+    branch: str | None = None,
+    resolution: int | None = None,
+    order: int = 3,
+    targeter: Targeter | str = "n-revolution",
+) -> Manoeuvre:
+    """The transfer of least cost, over departure, flight time, count, direction and branch.
+
+    The search is global and repeatable, but it cannot prove that it has found the best.
+
+    Args:
+        origin: A position, a `Fixed` state, an `Orbit`, a catalogue object, or a function from
+            an array of n times to positions and velocities, each n by 3.
+        target: Likewise.
+        tof: The shortest and the longest flight, or one flight time. Each is a number, a
+            `timedelta` or text such as "90min".
+        depart: The first and the last departure, or one. Each is a number, or else a `datetime`
+            or ISO 8601 text; a function's times are then seconds since the first departure.
+        cost: A `CostFunction` or the name of one.
+        dynamics: As in `kf.lambert`, and so are `body`, `order` and `targeter`.
+        min_altitude: The lowest height allowed, above the equatorial radius; None for no limit.
+        revolutions: The counts allowed: one, a range, or None for all.
+        prograde: The direction, or None for both.
+        branch: "long-period", "short-period", or None for both.
+        resolution: The search starts from this number squared of samples, and the rest of its
+            work is in proportion. By default it grows with the orbits that the window holds.
+
+    Raises:
+        NoSolutionError: If no transfer that was found meets the constraints.
+        DecayedError: If a catalogue object has no state somewhere in the window.
+    """
+    window = Window.of(depart, tof)
+    if resolution is not None:
+        resolution = whole_number(resolution, "resolution", LOWEST_RESOLUTION, HIGHEST_RESOLUTION)
+    rules = Rules.of(
+        cost=cost,
+        dynamics=dynamics,
+        body=body,
+        order=order,
+        targeter=targeter,
+        min_altitude=min_altitude,
+        revolutions=revolutions,
+        prograde=prograde,
+        branch=branch,
+    )
+    routes = Routes.between(origin, target, window, rules)
+    require_countable(routes)
+    best: AnyArray = Search(routes, resolution or _default_resolution(routes)).best()
+    if not len(best) or best["excess"][0] > 0:
+        raise nothing_allowed(routes, best)
+    return routes.manoeuvres(best)[0]
+
+
+def _default_resolution(routes: Routes) -> int:
+    orbits = np.maximum(routes.window.span / routes.periods().min(), 1)
+    return int(np.clip(_PER_ORBIT * math.sqrt(orbits.prod()), *_DEFAULT_RANGE))

@@ -1,0 +1,171 @@
+"""The best transfer in each cell of a grid of departures and flight times."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+import attrs
+import numpy as np
+
+from koopflow import _codes
+from koopflow._arrays import FloatArray, IntArray, seal, whole_number
+from koopflow._kernels.batches import Solution
+from koopflow.cost import CostFunction
+from koopflow.errors import InputError, NoSolutionError
+from koopflow.mission._endpoints import Endpoint
+from koopflow.mission._failures import require_countable
+from koopflow.mission._manoeuvre import Manoeuvre
+from koopflow.mission._routes import Routes
+from koopflow.mission._rules import Ends, Rules
+from koopflow.mission._window import Durations, Times, Window
+from koopflow.orbits._body import Body
+from koopflow.orbits._dynamics import OrbitalDynamics
+from koopflow.orbits._motion import Motion
+from koopflow.orbits._problem import Problem
+from koopflow.orbits._transfer import Transfer
+from koopflow.targeter import Targeter
+
+_MOST_CELLS = 4_000_000
+_ROWS_AT_ONCE = 1 << 15
+
+
+@attrs.frozen(eq=False, repr=False)
+class Porkchop:
+    """A grid with a row for each departure and a column for each flight time.
+
+    `grid[row, column]` is one cell as a `Manoeuvre`.
+
+    Attributes:
+        cost: The least cost in each cell; infinity where no transfer is allowed.
+        transfer: The transfer that has it. An empty cell has the status "no-solution".
+        cost_function: What gave the costs.
+        departures: The times of the rows, in seconds since `start` if there is one.
+        tofs: The flight times of the columns.
+    """
+
+    cost: FloatArray
+    transfer: Transfer
+    cost_function: CostFunction
+    departures: FloatArray
+    tofs: FloatArray
+    _window: Window
+    _ends: Ends
+
+    @property
+    def start(self) -> datetime | None:
+        """The first departure, if departures were given as dates."""
+        return self._window.start
+
+    def best(self) -> Manoeuvre:
+        """The cell of least cost. `optimise` also looks between the cells."""
+        row, column = np.unravel_index(np.argmin(self.cost), self.cost.shape)
+        return self[int(row), int(column)]
+
+    def __getitem__(self, cell: tuple[int, int]) -> Manoeuvre:
+        if np.shape(cell) != (2,) or np.asarray(cell).dtype.kind not in "iu":
+            raise InputError(f"The cell is {cell!r:.60}.", "Use grid[row, column].", value=cell)
+        row, column = range(len(self.departures))[cell[0]], range(len(self.tofs))[cell[1]]
+        if not self.transfer.ok[row, column]:
+            where = f"cell ({row}, {column})" if self.transfer.ok.any() else "any cell"
+            raise NoSolutionError(
+                f"No transfer is allowed in {where}.",
+                "Allow longer flights or a lower altitude; transfer.ok marks the cells with one.",
+                value=cell,
+            )
+        ends = self._ends.take(row * len(self.tofs) + column)
+        departure, cost = self._window.moment(self.departures[row]), float(self.cost[row, column])
+        return Manoeuvre(departure, self.transfer[row, column], cost, ends.v_before, ends.v_after)
+
+    def __repr__(self) -> str:
+        return f"Porkchop(shape={self.cost.shape}, least cost={self.cost.min():.6g})"
+
+
+def porkchop(
+    origin: Endpoint,
+    target: Endpoint,
+    *,
+    tof: Durations,
+    depart: Times = 0.0,
+    shape: tuple[int, int] = (100, 100),
+    cost: CostFunction | str = "delta-v",
+    dynamics: OrbitalDynamics | str = "two-body",
+    body: Body | str = "earth",
+    min_altitude: float | None = 0.0,
+    revolutions: int | Iterable[int] | None = None,
+    prograde: bool | None = None,
+    branch: str | None = None,
+    order: int = 3,
+    targeter: Targeter | str = "n-revolution",
+) -> Porkchop:
+    """The least cost over every count, direction and branch, on an even grid of times.
+
+    `shape` is the number of departures and of flight times, the ends of each range included. A
+    single time gets a single row or column. The other arguments are those of `optimise`.
+    """
+    window = Window.of(depart, tof)
+    times = window.admit(np.stack(np.meshgrid(*_axes(window, shape), indexing="ij"), axis=-1))
+    rules = Rules.of(
+        cost=cost,
+        dynamics=dynamics,
+        body=body,
+        order=order,
+        targeter=targeter,
+        min_altitude=min_altitude,
+        revolutions=revolutions,
+        prograde=prograde,
+        branch=branch,
+    )
+    routes = Routes.between(origin, target, window, rules)
+    require_countable(routes)
+    ends = routes.ends(np.zeros(times.size // 2, np.int64), times.reshape(-1, 2))
+    costs, transfer = _best_of_cells(rules, ends, times.shape[:2])
+    departures, tofs = seal(times[:, 0, 0].copy()), seal(times[0, :, 1].copy())
+    return Porkchop(seal(costs), transfer, rules.cost, departures, tofs, window, ends)
+
+
+def _axes(window: Window, shape: Any) -> list[FloatArray]:
+    if not isinstance(shape, tuple | list) or len(shape) != 2:
+        raise InputError(
+            f"shape is {shape!r:.60}.", "Pass (departures, flight times).", value=shape
+        )
+    sizes = [whole_number(size, "A side of shape", 1, _MOST_CELLS) for size in shape]
+    sizes = [size if span else 1 for size, span in zip(sizes, window.span, strict=True)]
+    if sizes[0] * sizes[1] > _MOST_CELLS:
+        raise InputError(
+            f"A grid of {sizes[0]:,} by {sizes[1]:,} has more than {_MOST_CELLS:,} cells.",
+            "Use fewer, or split the window.",
+            value=shape,
+            valid=(1, _MOST_CELLS),
+        )
+    return list(map(np.linspace, window.lower, window.upper, sizes))
+
+
+def _best_of_cells(rules: Rules, ends: Ends, shape: tuple[int, ...]) -> tuple[FloatArray, Transfer]:
+    cells, possible = len(ends.tof), rules.possible_counts(ends)
+    costs, counts = np.full(cells, np.inf), np.zeros(cells, np.int64)
+    solution = Solution.failed(cells, _codes.NO_SOLUTION)
+    motion: Motion = rules.model._motion  # unless the targeter flies something else
+    step = max(_ROWS_AT_ONCE // max(int(possible.max()), 1), 1)
+    for first in range(0, cells, step):
+        cell, place = np.nonzero(possible[first : first + step, None] > np.arange(possible.max()))
+        found, rows = rules.all_transfers(ends.take(first + cell), rules.counts[place])
+        cell = first + cell[rows]
+        score, excess = rules.judge(found, ends.take(cell))
+        won = _winners(rules, found, cell, np.where(excess > 0, np.inf, score))
+        costs[cell[won]], counts[cell[won]] = score[won], found.revolutions[won]
+        solution.put(cell[won], found._solution.take(won))
+        motion = found._motion if len(won) else motion
+    r1, r2, tof = ends.r1.reshape(*shape, 3), ends.r2.reshape(*shape, 3), ends.tof.reshape(shape)
+    problem = Problem(r1, r2, tof, revolutions=counts.reshape(shape))
+    return costs.reshape(shape), Transfer(problem, motion, solution)
+
+
+def _winners(rules: Rules, found: Transfer, cell: IntArray, cost: FloatArray) -> IntArray:
+    """The cheapest transfer of each cell that is high enough. Height is dear, so it comes last."""
+    waiting = np.lexsort((cost, cell))
+    waiting, won = waiting[cost[waiting] < np.inf], [np.zeros(0, np.int64)]
+    while len(waiting):
+        leads = np.diff(cell[waiting], prepend=-1) > 0
+        won.append(waiting[leads][rules.depth(found[waiting[leads]], exact=True) == 0])
+        waiting = waiting[~leads & ~np.isin(cell[waiting], cell[won[-1]])]
+    return np.concatenate(won)
