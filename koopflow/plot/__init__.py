@@ -1,1 +1,7 @@
-"""Plots. Each function draws on the Matplotlib `Axes` that it is given."""
+"""Plots. Each function draws on the Matplotlib `Axes` that it is given, and returns it."""
+
+from koopflow.plot._models import convergence, sparsity, spectrum
+from koopflow.plot._porkchop import porkchop
+from koopflow.plot._transfers import cost, transfers
+
+__all__ = ["convergence", "cost", "porkchop", "sparsity", "spectrum", "transfers"]

@@ -11,16 +11,19 @@ from typing import final
 import attrs
 import numpy as np
 
-from koopflow import KoopmanModel, Problem, Targeter, Transfer, _codes, lambert
+from koopflow import KoopmanModel, OrbitalDynamics, Problem, Targeter, Transfer, _codes, create
 from koopflow._arrays import AnyArray, BoolArray, FloatArray, IntArray, dot, norm, unit
 from koopflow._kernels.batches import Solution
+from koopflow._pipeline import model_of, polynomial_part
 from koopflow.orbits._labels import is_prograde
+from koopflow_plugins.targeters._n_revolution._targeter import NRevolution
 
+_ROUGH_ORDER = 2
 _MAX_STEPS = 150
 _STEP = 1e-7  # of forward differences
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-18, 1e6
 _SOLVED, _NOISE = 2e-15, 1e-11  # Below the second, a step that gains nothing has met rounding.
-_SAME_TRANSFER = 1e-2  # of the speed: how far a perturbation may move v1 from the conic's
+_SAME_TRANSFER = 1e-2  # of the speed: how far v1 may be from that of a low-order model
 
 
 @final
@@ -33,24 +36,23 @@ class LevenbergMarquardt(Targeter):
 
     Attributes:
         restart: One start leads to one branch at most, and may lie outside the model's box. Where
-            it fails, start again from the two-body transfer with the right labels.
+            it fails, start again from the transfer of a low-order model, then from the conic.
     """
 
     restart: bool = attrs.field(default=True, kw_only=True)
 
     def aim(self, model: KoopmanModel, problem: Problem) -> Transfer:
         """One transfer for each row."""
-        conic = _conic(model, problem)
-        solution = _first_try(model, problem, conic)
-        again = conic.ok & ((solution.status != _codes.OK) | (problem.near is not None))
-        if self.restart and again.any():
-            rows = problem.rows(again)
-            second = _labelled(refine(model, rows, conic.v1[again], conic.swept_angle[again]))
-            better = ~(_distance(solution.take(again), rows) <= _distance(second, rows))
-            better &= (second.status == _codes.OK) | (solution.status[again] != _codes.OK)
-            solution.put(np.flatnonzero(again)[better], second.take(better))
-        hopeless = ~conic.ok & (solution.status != _codes.OK)
-        solution.fail(hopeless, conic._solution.status[hopeless])
+        forces = model._motion.dynamics.regular
+        rough = _rough(polynomial_part(forces), problem)
+        solution = _first_try(model, problem, rough)
+        if self.restart:
+            _try_again(model, solution, rough)
+            if problem.near is None and solution.status.any():
+                conics = _rough(create("dynamics", "two-body", body=forces.body), problem)
+                _try_again(model, solution, conics)
+        hopeless = ~rough.ok & (solution.status != _codes.OK)
+        solution.fail(hopeless, rough._solution.status[hopeless])
         return Transfer(problem, model._motion, solution)
 
 
@@ -162,31 +164,32 @@ def _damped_step(value: FloatArray, slope: FloatArray, damping: FloatArray) -> F
     return np.asarray(-np.einsum("nj,njk->nk", weights, right))
 
 
-def _conic(model: KoopmanModel, problem: Problem) -> Transfer:
-    """The two-body transfers, which tell an open plane and too short a time from a failure."""
-    return lambert(
-        problem.r1,
-        problem.r2,
-        problem.tof,
-        body=model._motion.dynamics.body,
-        revolutions=problem.revolutions,
-        prograde=problem.prograde,
-        branch=np.where(problem.long_period, "long-period", "short-period"),
-        near=problem.near,
-        errors="status",
-    )
+def _rough(forces: OrbitalDynamics, problem: Problem) -> Transfer:
+    """Low-order transfers. A local search could not tell that there is none, or no one plane."""
+    return NRevolution().solve(model_of(forces, _ROUGH_ORDER), problem, errors="status")
 
 
-def _first_try(model: KoopmanModel, problem: Problem, conic: Transfer) -> Solution:
+def _try_again(model: KoopmanModel, solution: Solution, seeds: Transfer) -> None:
+    """Mend the rows that failed, and those for which a seed leads closer to near."""
+    problem = seeds._problem
+    again = seeds.ok & ((solution.status != _codes.OK) | (problem.near is not None))
+    rows, first = problem.rows(again), solution.take(again)
+    second = _labelled(refine(model, rows, seeds.v1[again], seeds.swept_angle[again]))
+    closer = _distance(second, rows) < _distance(first, rows)
+    telling = (first.status != _codes.OK) & (second.status != _codes.NOT_CONVERGED)
+    solution.put(np.flatnonzero(again)[closer | telling], second.take(closer | telling))
+
+
+def _first_try(model: KoopmanModel, problem: Problem, rough: Transfer) -> Solution:
     with np.errstate(all="ignore"):
-        v1 = _circular(problem, conic.body.mu) if problem.near is None else problem.near
+        v1 = _circular(problem, rough.body.mu) if problem.near is None else problem.near
         ahead = np.cross(unit(np.cross(problem.r1, v1)), problem.r1)
         angle = np.arctan2(dot(ahead, problem.r2), dot(problem.r1, problem.r2)) % (2 * np.pi)
-    angle[conic._solution.status == _codes.OPEN_PLANE] = np.nan
+    angle[rough._solution.status == _codes.OPEN_PLANE] = np.nan
     v1 = np.where(np.isnan(angle)[:, None], np.nan, v1)
     solution = _labelled(refine(model, problem, v1, angle + 2 * np.pi * problem.revolutions))
     # From near, the iteration may pass the closest transfer by, and settle on another.
-    bound = _distance(conic._solution, problem) + _SAME_TRANSFER * norm(conic.v1)
+    bound = _distance(rough._solution, problem) + _SAME_TRANSFER * norm(rough.v1)
     solution.fail(_distance(solution, problem) > bound, _codes.NOT_CONVERGED)
     return solution
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopflow import KoopmanModel, Polynomial
+from koopflow import KoopmanModel, Polynomial, _spectrum
 from koopflow._arrays import AnyArray, FloatArray, vectors
 from koopflow._flows import flow_rows, isolated, nearly_inside
 from koopflow._matrix import sealed, with_degree
@@ -22,7 +22,6 @@ from koopflow.errors import (
     OutsideBoxError,
 )
 from koopflow.polynomial._algebra import trace
-from koopflow_plugins.models._spectral import _spectrum
 from koopflow_plugins.models._spectral._boxes import box_around, usual_box
 from koopflow_plugins.models._spectral._evolution import Evolution
 
@@ -120,14 +119,14 @@ class Spectral(KoopmanModel):
     @property
     def condition(self) -> float:
         """The condition number of the eigenvectors, in the 1-norm; infinite if K is defective."""
-        return self._spectrum.condition
+        return self._decomposed.condition
 
     def decomposition(self) -> tuple[AnyArray, AnyArray]:
         """Λ, by rising frequency, and the left eigenvectors P (unit rows) in P K = Λ P.
 
         This Λ pairs with `eigenfunctions` and `modes`. All three warn if P is ill-conditioned.
         """
-        return self._spectrum.eigenvalues, self._eigenvectors()
+        return self._decomposed.eigenvalues, self._eigenvectors()
 
     def eigenfunctions(self, states: ArrayLike) -> AnyArray:
         """Φ = P L(x): the value of every eigenfunction (last axis) at each state in the box."""
@@ -151,7 +150,7 @@ class Spectral(KoopmanModel):
         return Evolution(self.matrix, self.coefficients())
 
     @cached_property
-    def _spectrum(self) -> _spectrum.Spectrum:
+    def _decomposed(self) -> _spectrum.Spectrum:
         return _spectrum.decompose(self.matrix)
 
     def _eigenvectors(self) -> AnyArray:
@@ -163,7 +162,7 @@ class Spectral(KoopmanModel):
                 KoopflowWarning,
                 stacklevel=3,
             )
-        return self._spectrum.eigenvectors
+        return self._decomposed.eigenvectors
 
     def _polynomials(self, observables: Observables) -> list[Polynomial]:
         remedy = "Pass a function such as lambda x: [x[0] ** 2], or apply yours to the flow."
