@@ -213,6 +213,7 @@ def test_the_subclasses_below_pass_until_they_are_broken():
         ("projector", Delegating(kept=slice(1)), "one Expansion for each"),
         ("projector", Delegating(lambda b: attrs.evolve(b, degree=12)), "not in the basis"),
         ("projector", Delegating(lambda b: kf.create("basis", "legendre", 8, b.box)), "Chebyshev"),
+        ("projector", Delegating(lambda b: attrs.evolve(b, degree=b.degree or 2)), "no degree"),
         ("model", Rotation("duffing"), "disagrees with the rates"),
         ("model", Rotation(Spring(), strict=False), "given NaN"),
         ("model", Flattening(Spring()), "alone another answer"),

@@ -57,14 +57,15 @@ def check_basis(
 def check_projector(projector: Projector | str, tolerance: float = 1e-6) -> None:
     """Check the inner products of known functions with the Legendre and Chebyshev bases.
 
-    Polynomials must be right. A function that is not one must be right too, or be refused with
-    `NotPolynomialError`. `tolerance` is a share of the largest coefficient.
+    Polynomials must be right, also in a basis that has no degree. Any other function must be right
+    too, or be refused with `NotPolynomialError`. `tolerance` is a share of the largest coefficient.
     """
     subject: Projector = _resolve("projector", projector)
     with contract_of(subject):
         for name in ("legendre", "chebyshev"):
             basis = create("basis", name, degree=_DEGREE, box=_BOX)
             _check_projection(subject, _polynomials, basis, tolerance)
+            _check_without_degree(subject, attrs.evolve(basis, degree=None), tolerance)
             try:
                 _check_projection(subject, _exponential, basis, tolerance)
             except NotPolynomialError:
@@ -117,3 +118,9 @@ def _check_projection(
         expected = (weights * value) @ basis.evaluate(points)
         fault = f"its coefficients are not the inner products with {type(basis).__name__}"
         require_close(found, expected, fault, tolerance)
+
+
+def _check_without_degree(projector: Projector, basis: Basis, tolerance: float) -> None:
+    points, expansion = _grid(basis, 6)[0], projector.project(_polynomials, basis)[0]
+    found, expected = basis.polynomial(expansion)(points), _polynomials(list(points.T))[0]
+    require_close(found, expected, "it cuts a polynomial short in a basis of no degree", tolerance)
