@@ -42,7 +42,7 @@ def write_oem(
         object_id: The OBJECT_ID, by custom an international designator.
         step: The longest time between states, in seconds. They are evenly spaced, from just
             after the first burn to just before the second. The default is a minute, or less on a
-            very fast arc, and lets a reader interpolate to about a centimetre.
+            very fast arc, and lets a reader interpolate to a few centimetres.
     """
     _require_one_earth_orbit(transfer)
     step = _fine_step(transfer) if step is None else step
