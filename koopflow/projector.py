@@ -20,7 +20,7 @@ __all__ = ["Projector"]
 
 _CHECKED_STATES = 512
 _ROUNDING = 1e-10
-_FIRST_ORDER = 2e-4
+_FIRST_ORDER = 1e-6
 
 
 @attrs.frozen(eq=False)
@@ -69,7 +69,7 @@ class Projector(ABC):
             order = part.order
             if not part.is_polynomial(size) or misfit.max() > _ROUNDING * np.abs(true).max():
                 error += np.maximum(misfit, np.finfo(float).tiny)
-                # An order judged elsewhere may not fit a force that is strong in this box.
+                # On a box a higher order costs little, so only a faint force keeps a high one.
                 order = min(order, 1) if np.abs(true).max() > _FIRST_ORDER else order
             so_far = rates.get(order, [0] * size)
             rates[order] = [new + old for new, old in zip(fitted, so_far, strict=True)]

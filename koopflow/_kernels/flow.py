@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from koopflow._arrays import FloatArray
 from koopflow._kernels.functions import cos_sin, exp
@@ -23,6 +22,7 @@ from koopflow._kernels.lanes import (
     sqrt,
     where,
 )
+from koopflow._kernels.runge_kutta import EULER, ORDER_EIGHT, ORDER_FOUR, tableaus
 from koopflow._kernels.tables import (
     COARSE,
     FREQUENCIES,
@@ -43,24 +43,6 @@ START, MEAN, END, PROBE, DEFECT, ROWS, _OMEGA, _TRIAL, _TURN, _STAGES = np.arang
 _COARSE_TOLERANCE, _MIDDLE_ALLOWANCE = 2e-6, 1000.0
 _LONGEST_STEP = 3.0  # radians of the quickest beat
 _MAX_STEPS = 20_000
-
-
-def _tableaus() -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Euler's method, Runge and Kutta's of order 4, and Dormand and Prince's of order 8.
-
-    Row s gives stage s from the earlier ones, and the row after the last stage gives the step.
-    """
-    stages = DOP853.n_stages
-    weights, nodes = np.zeros((3, stages + 1, stages)), np.zeros((3, stages))
-    weights[0, 1, 0] = 1
-    weights[1, 1:5, :4] = np.vstack([np.diag([1 / 2, 1 / 2, 1, 0])[:3], np.array([1, 2, 2, 1]) / 6])
-    nodes[1, :4] = 0, 1 / 2, 1 / 2, 1
-    weights[2], nodes[2] = np.vstack([DOP853.A, DOP853.B]), DOP853.C
-    return weights, nodes, np.array([1, 4, stages])
-
-
-_WEIGHTS, _NODES, _STAGE_COUNTS = _tableaus()
-_EULER, _ORDER_FOUR, _ORDER_EIGHT = np.arange(3)
 
 
 @inline
@@ -160,7 +142,10 @@ def _combine(
     for row in range(len(tables.coordinates)):
         slope = fill(0.0)
         for earlier in range(stage):
-            slope += _WEIGHTS[method, stage, earlier] * slot(tables, work, _STAGES + earlier)[row]
+            slope += (
+                tableaus().weights[method, stage, earlier]
+                * slot(tables, work, _STAGES + earlier)[row]
+            )
         trial[row] = where(step == 0.0, state[row], state[row] + step * slope)
 
 
@@ -175,13 +160,13 @@ def _integrate(
     steps: Lanes,
 ) -> None:
     """Equal steps, as many as each lane asks for. The first stage is ready on entry."""
-    taken, stages = 0, _STAGE_COUNTS[method]
+    taken, stages = 0, tableaus().stages[method]
     while any_lane(steps > taken):
         step = where(steps > taken, angle / steps, 0.0)
         for stage in range(0 if taken else 1, stages + 1):
             _combine(tables, work, method, stage, state, step)
             if stage < stages:
-                at = (taken + _NODES[method, stage]) * step
+                at = (taken + tableaus().nodes[method, stage]) * step
                 _residual_rate(tables, work, level, at, slot(tables, work, _STAGES + stage))
         copy(tables, slot(tables, work, _TRIAL), state)
         taken += 1
@@ -231,9 +216,9 @@ def drift(tables: Tables, work: Registers, level: int, state: Registers, angle: 
     by_four = ~by_euler & (excess * (phase * phase) * (phase * phase) < 1000.0)
     steps = floor(phase * maximum(sqrt(sqrt(sqrt(3e-9 * excess))), 1 / _LONGEST_STEP)) + 1.0
     by_eight = ~by_euler & ~by_four & (steps <= _MAX_STEPS)
-    for method in (_EULER, _ORDER_FOUR, _ORDER_EIGHT):
-        chosen = by_euler if method == _EULER else by_four if method == _ORDER_FOUR else by_eight
-        count = where(chosen, steps if method == _ORDER_EIGHT else fill(1.0), 0.0)
+    for method in (EULER, ORDER_FOUR, ORDER_EIGHT):
+        chosen = by_euler if method == EULER else by_four if method == ORDER_FOUR else by_eight
+        count = where(chosen, steps if method == ORDER_EIGHT else fill(1.0), 0.0)
         _integrate(tables, work, level, method, state, angle, count)
     angle = where(by_euler | by_four | by_eight, angle, math.nan)
     for j in range(tables.oscillators):

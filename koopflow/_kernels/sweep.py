@@ -234,7 +234,7 @@ def sweep(tables: Tables, work: Registers, level: int, orbit: Orbit, angle: Lane
     final, size = read(end), maximum(size, size_out)
 
     # The next terms, from the last ones; an error in the mean state also shifts the frequencies.
-    shrink = minimum(_GROWTH * size, 1.0) if tables.evenly_graded else fill(1.0)
+    shrink = maximum(minimum(_GROWTH * size, 1.0), tables.imbalance)
     shrink *= 1.0 + size * abs(angle)
     error = shrink * (last + last_out) + tables.fit_error * abs(angle) + 0.2 * tables.tolerance
     stretch = 1.0 / (1.0 + final.e_cos)

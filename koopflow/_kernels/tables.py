@@ -71,7 +71,7 @@ class Tables(NamedTuple):
     registers: int  # how many the largest program uses
     tolerance: float  # for following the slow flow
     fit_error: float  # the largest error of a projected rate
-    evenly_graded: bool  # whether every perturbation is of first order
+    imbalance: float  # the higher-order perturbations against the first; no order shrinks more
 
 
 def scratch_for(tables: Tables) -> FloatArray:

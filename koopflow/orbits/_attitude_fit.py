@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from koopflow._arrays import FloatArray, unit
+from koopflow._arrays import FloatArray
 from koopflow.orbits._elements import Drive, Elements, driven_rates, oriented
 from koopflow.polynomial import Polynomial
 
 _DEGREES = (0, 2, 4, 6, 8)
-_GOOD_FIT = 1e-4
+_GOOD_FIT = 1e-3
 _NOISE = 1e-9
-_ATTITUDES = 400
+_TILTS = 5
 _STATES_AT_ONCE = 64
 
 # Even monomials with q0² eliminated are independent functions of the rotation.
@@ -38,11 +38,11 @@ def factors(drive_at: Callable[[FloatArray], FloatArray], state: Sequence[Any]) 
     x = Elements(*state)
     in_plane = np.stack(np.broadcast_arrays(x.e_cos, x.e_sin, x.kappa), axis=-1)
     distinct, which = np.unique(in_plane.reshape(-1, 3), axis=0, return_inverse=True)
-    attitudes, monomials = _design()
+    attitudes, _ = _design()
     blocks = np.array_split(distinct, 1 + len(distinct) // _STATES_AT_ONCE)
     drives = [drive_at(oriented(*block.T[..., None], attitudes)) for block in blocks]
-    values = np.moveaxis(np.concatenate(drives), 0, -1).reshape(_ATTITUDES, -1)
-    fitted = _fit(monomials, values).reshape(-1, len(distinct))
+    values = np.moveaxis(np.concatenate(drives), 0, -1).reshape(len(attitudes), -1)
+    fitted = _fit(values).reshape(-1, len(distinct))
     return list(fitted[:, which.reshape(in_plane.shape[:-1])])
 
 
@@ -59,16 +59,24 @@ def assemble(fitted: Sequence[Polynomial], state: Sequence[Polynomial]) -> Eleme
 
 @cache
 def _design() -> tuple[FloatArray, FloatArray]:
-    attitudes = unit(np.random.default_rng(0).normal(size=(_ATTITUDES, 4)))
-    return attitudes, np.prod(attitudes[:, None] ** _EXPONENTS, axis=-1)
+    """Quaternions and weights that integrate exactly over rotations, so that the fit keeps any
+    symmetry of the force: Gauss in cos i, and even in the node and the argument of latitude."""
+    tilt, weight = np.polynomial.legendre.leggauss(_TILTS)
+    angles = 2 * np.pi * np.arange(2 * _TILTS) / (2 * _TILTS)
+    index, node, latitude = (grid.ravel() for grid in np.meshgrid(range(_TILTS), angles, angles))
+    a = np.sqrt((1 + tilt[index]) / 2) * np.exp(0.5j * (node + latitude))
+    b = np.sqrt((1 - tilt[index]) / 2) * np.exp(0.5j * (node - latitude))
+    return np.stack([a.real, b.real, b.imag, a.imag], axis=-1), weight[index]
 
 
-def _fit(monomials: FloatArray, values: FloatArray) -> FloatArray:
+def _fit(values: FloatArray) -> FloatArray:
     """Least squares at the lowest degree that fits well."""
+    attitudes, weights = _design()
+    monomials, root = np.prod(attitudes[:, None] ** _EXPONENTS, axis=-1), np.sqrt(weights)[:, None]
     coefficients, largest = np.zeros((len(_EXPONENTS), values.shape[1])), np.abs(values).max()
     for degree in _DEGREES:
         count = np.count_nonzero(_EXPONENTS.sum(axis=1) <= degree)
-        coefficients[:count] = np.linalg.pinv(monomials[:, :count]) @ values
+        coefficients[:count] = np.linalg.pinv(root * monomials[:, :count]) @ (root * values)
         if np.abs(monomials @ coefficients - values).max() <= _GOOD_FIT * largest:
             break
     return np.where(np.abs(coefficients) > _NOISE * largest, coefficients, 0.0)

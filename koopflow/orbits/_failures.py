@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from koopflow import _codes
-from koopflow._arrays import AnyArray, FloatArray, Shape, as_rows, common_shape, norm, unit
+from koopflow._arrays import AnyArray, FloatArray, Shape, as_rows, common_shape
 from koopflow._kernels.batches import MAX_REVOLUTIONS
 from koopflow.errors import (
     ConvergenceError,
@@ -20,7 +20,7 @@ from koopflow.orbits._arc import Arc
 from koopflow.orbits._limits import least_time, most_revolutions
 from koopflow.orbits._motion import Motion
 from koopflow.orbits._problem import LONG_PERIOD, SHORT_PERIOD, Problem, is_position
-from koopflow.orbits._reach import require_small
+from koopflow.orbits._reach import require_small_near
 
 
 def lambert_error(problem: Problem, motion: Motion, codes: AnyArray) -> KoopflowError:
@@ -84,7 +84,7 @@ def fly_or_raise(
             }
         )
     else:
-        require_small(motion.dynamics, start, velocity)
+        require_small_near(motion.dynamics, start)
         error = _model_failure(motion, codes[first])
     raise _located(error, codes, shape)
 
@@ -149,8 +149,7 @@ def _unsolved(row: Problem, motion: Motion, code: int) -> KoopflowError:
             value=count,
             valid=(0, most),
         )
-    sideways = unit(np.cross(row.r1, np.eye(3)[np.argmin(np.abs(row.r1))]))
-    require_small(motion.dynamics, row.r1, sideways * np.sqrt(body.mu / norm(row.r1)))
+    require_small_near(motion.dynamics, row.r1)
     if code != _codes.NO_SOLUTION:
         return _model_failure(motion, code)
     direction = "prograde" if row.prograde else "retrograde"

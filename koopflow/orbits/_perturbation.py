@@ -16,7 +16,7 @@ from koopflow.orbits import _attitude_fit, _elements
 from koopflow.orbits._body import Body
 from koopflow.orbits._elements import Drive, Elements
 from koopflow.orbits._forced import Forced
-from koopflow.orbits._point import Point, TimeDependenceError
+from koopflow.orbits._point import Point
 from koopflow.polynomial import Polynomial
 
 _FIRST_ORDER = 5e-5  # of gravity: between the Earth's J2 and its other coefficients
@@ -58,12 +58,11 @@ class Perturbation(Forced):
     def _polynomial_drive(self) -> Drive | None:
         try:
             drive = self._trace()
-        except (NotPolynomialError, TimeDependenceError, TypeError, AttributeError):
-            # The last two are how NumPy turns down a polynomial passed to exp and the like. A
-            # formula that is really broken fails again, on numbers, with its own traceback.
-            return None
-        if not all(np.isfinite(component.coefficients).all() for component in drive):
-            raise self._not_finite("everywhere")
+        except (ValueError, TypeError, AttributeError):
+            # This is also how NumPy turns down a polynomial passed to exp and the like. A formula
+            # that is really broken fails again, on numbers, with its own traceback.
+            drive = None
+        self._require_separate_rows()
         return drive
 
     @property
@@ -83,6 +82,19 @@ class Perturbation(Forced):
             return _Part(order, self._rates)
         factors = partial(_attitude_fit.factors, self._numeric_drive)
         return _Part(order, self._rates, factors, _attitude_fit.assemble)
+
+    def _require_separate_rows(self) -> None:
+        """A formula written for one vector can run on many, and quietly mix them up."""
+        r, v = self.to_cartesian(self._sample(_LOW_ORBITS, 4))
+        with np.errstate(all="ignore"):
+            together = self._acceleration(r, v, np.zeros(len(r)))
+            alone = self._acceleration(r[-1:], v[-1:], np.zeros(1))
+        if np.abs(together[-1:] - alone).max() > 1e-6 * np.abs(alone).max():
+            raise DynamicsError(
+                f"{type(self).__name__} gives a sample a different force among others than alone.",
+                "Samples are rows: use point.radius and point.speed, or reduce with axis=1 and "
+                "keepdims=True.",
+            )
 
     def _rates(self, state: Sequence[Any]) -> Elements:
         traced = self._polynomial_drive
@@ -122,7 +134,7 @@ class Perturbation(Forced):
         value = np.asarray(returned)
         one_per_sample = ((), (rows,), (rows, 1)) if columns == 1 else ((3,), (1, 3), (rows, 3))
         if returned is None or value.shape not in one_per_sample or value.dtype.kind not in "iufO":
-            got = f"shape {value.shape} of {value.dtype}" if value.ndim else repr(returned)
+            got = f"{value.dtype} of shape {value.shape}" if value.ndim else repr(returned)
             raise DynamicsError(
                 f"{type(self).__name__}.{formula.__name__} returned the wrong shape or type: "
                 f"{got:.60} for {rows} samples.",
@@ -134,11 +146,10 @@ class Perturbation(Forced):
         if point.position.dtype != object and not np.isfinite(value).all():
             broken = ~np.isfinite(value).all(axis=1) & np.isfinite(point.position).all(axis=1)
             if broken.any():
-                raise self._not_finite(f"at r = {np.round(point.position[broken][0], 3).tolist()}")
+                raise DynamicsError(
+                    f"{type(self).__name__}.{formula.__name__} returned NaN or infinity at "
+                    f"r = {np.round(point.position[broken][0], 3).tolist()}.",
+                    "Correct the formula so that it is finite above the body's surface.",
+                    value=point.position[broken][0],
+                )
         return value
-
-    def _not_finite(self, where: str) -> DynamicsError:
-        return DynamicsError(
-            f"{type(self).__name__} returned NaN or infinity {where}.",
-            "Correct the formula so that it is finite above the body's surface.",
-        )

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopflow._arrays import FloatArray, dot, norm, numbers, vectors
+from koopflow._arrays import FloatArray, dot, norm, numbers, unit, vectors
 from koopflow.box import Box
 from koopflow.errors import DynamicsError, InputError
 from koopflow.orbits._dynamics import OrbitalDynamics
@@ -32,6 +32,15 @@ def require_small(dynamics: OrbitalDynamics, r: FloatArray, v: FloatArray) -> No
             value=float(ratio),
             valid=(0, LARGEST_FORCE),
         )
+
+
+def require_small_near(dynamics: OrbitalDynamics, r: FloatArray) -> None:
+    """Like `require_small`, on circular orbits all around at this distance, or at the surface."""
+    body = dynamics.body
+    radius = max(float(norm(r)), body.radius or 0.0)
+    outward, other = unit(np.random.default_rng(0).normal(size=(2, _SAMPLES, 3)))
+    ahead = unit(np.cross(outward, other))
+    require_small(dynamics, radius * outward, np.sqrt(body.mu / radius) * ahead)
 
 
 def box_around(dynamics: Forced, r: ArrayLike, v: ArrayLike, tof: ArrayLike) -> Box:

@@ -14,7 +14,7 @@ Field: TypeAlias = list[Polynomial]  # one component per mode
 Pairs: TypeAlias = list[tuple[Polynomial, Polynomial]]
 
 _RESONANT = 1e-9
-_NEGLIGIBLE = 1e-16
+_NEGLIGIBLE = 1e-15
 _PRODUCTS_AT_ONCE = 4_000_000
 _MAX_PRODUCTS = 1_000_000_000
 

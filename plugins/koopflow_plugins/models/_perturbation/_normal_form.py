@@ -18,34 +18,44 @@ class Series(NamedTuple):
 
     map_in: list[Field]  # exp(−S) on the modes: the perturbed eigenfunctions
     map_out: list[Field]  # exp(S), their inverse
-    slow_flow: list[Field]  # exp(ad S) K − K₀, to one order more than the maps
+    slow_flow: list[Field]  # exp(ad S) K − K₀, to a higher order than the maps
 
 
 def normal_form(
-    algebra: Algebra, rates: Mapping[int, Field], order: int, mapped: list[int]
+    algebra: Algebra, rates: Mapping[int, Field], order: int, top: int, mapped: list[int]
 ) -> Series:
-    """The series of the perturbations `rates`, with maps for the modes in `mapped`."""
+    """The maps of the modes in `mapped` to `order`, and the slow flow to order `top`."""
     generator: dict[int, Field] = {}
     # nested[m, n] is the part of order n of (ad S)ᵐ K / m!
     nested = {(0, n): field for n, field in rates.items()}
     slow_flow = []
-    for n in range(1, order + 2):
+    for n in range(1, top):
         for m in range(1, n + 1):
-            operands = [
-                (generator[j], nested[m - 1, n - j]) for j in generator if (m - 1, n - j) in nested
-            ]
-            nested[m, n] = _brackets(algebra, operands, 1 / m, resonant_only=n > order)
-        known = algebra.add(nested[m, n] for m in range(n + 1) if (m, n) in nested)
+            operands = [(generator[j], nested.get((m - 1, n - j), algebra.zero)) for j in generator]
+            nested[m, n] = _scaled(_brackets(algebra, operands), 1 / m)
+        known = algebra.add(nested.get((m, n), algebra.zero) for m in range(n + 1))
         slow, removed, generator[n] = _split(algebra, known)
-        nested[1, n] = algebra.add([nested[1, n], [-component for component in removed]])
+        nested[1, n] = algebra.add([nested[1, n], _scaled(removed, -1)])
         slow_flow.append(slow)
+
+    # Of the top order only the resonant part of the sum over m is needed, which is far cheaper.
+    def summed(n: int) -> Field:
+        return algebra.add(_scaled(nested[m, k], 1 / (m + 1)) for m, k in nested if k == n)
+
+    operands = [(generator[j], summed(top - j)) for j in generator]
+    last = algebra.add([_brackets(algebra, operands, resonant=True), rates.get(top, algebra.zero)])
+    slow_flow.append(_split(algebra, last)[0])
     return Series(*_exponentials(algebra, generator, order, mapped), slow_flow)
 
 
+def _scaled(field: Field, factor: float) -> Field:
+    return [component * factor for component in field]
+
+
 def _brackets(
-    algebra: Algebra, operands: list[tuple[Field, Field]], scale: float, *, resonant_only: bool
+    algebra: Algebra, operands: list[tuple[Field, Field]], *, resonant: bool = False
 ) -> Field:
-    """scale · Σ [X, Y]."""
+    """Σ [X, Y], or only its resonant terms."""
 
     def component(mode: int) -> Polynomial:
         pairs = [
@@ -53,7 +63,7 @@ def _brackets(
             for x, y in operands
             for pair in algebra.along(x, y[mode]) + algebra.along(y, -x[mode])
         ]
-        return algebra.combine(algebra.resonant(pairs, mode) if resonant_only else pairs) * scale
+        return algebra.combine(algebra.resonant(pairs, mode) if resonant else pairs)
 
     return algebra.field(
         [None if algebra.is_conjugate(j) else component(j) for j in range(algebra.size)]

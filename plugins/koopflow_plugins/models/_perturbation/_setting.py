@@ -21,6 +21,10 @@ from koopflow_plugins.models._perturbation._clock import (
 from koopflow_plugins.models._perturbation._modes import Modes, linear_part
 from koopflow_plugins.models._perturbation._normal_form import Series, normal_form
 
+_NOISE = 1e-12
+_SAMPLES = 64
+_FIFTH = 5
+
 
 @attrs.frozen(eq=False)
 class Setting:
@@ -30,6 +34,7 @@ class Setting:
         rates: The perturbations, by order, in the modes.
         depth: r²V by order, if the orbit has a time element; likewise `virial`.
         fit_error: The projection's error in each variable's rate; zero if it is exact.
+        imbalance: The size of the higher-order perturbations against that of the first.
     """
 
     modes: Modes
@@ -38,6 +43,7 @@ class Setting:
     depth: Graded
     virial: Graded
     fit_error: FloatArray = attrs.field(converter=sealed_copy)
+    imbalance: float
 
     @classmethod
     def of(cls, dynamics: Dynamics, basis: Basis, projector: Projector) -> "Setting":
@@ -54,12 +60,18 @@ class Setting:
         state = [x + shift for x, shift in zip(Polynomial.variables(size), origin, strict=True)]
         rules = [Rule.of(in_modes(identity)) for identity in dynamics.identities(state)]
         rules += [clock_rule(size + extra)] if extra else []
-        radii = None if exact else np.abs(modes.matrix) @ _reach(basis._box, origin)
+        reach = np.pad(
+            np.abs(modes.matrix) @ _reach(basis._box, origin), (0, extra), constant_values=1
+        )
+        radii = None if exact else reach
         algebra = Algebra(
             np.pad(modes.eigenvalues, (0, extra)), modes.oscillators, tuple(rules), radii
         )
         rates = {
-            n: [algebra.reduce(rate._padded(0, extra)) for rate in modes.rewrite_rates(field)]
+            n: [
+                _denoised(algebra.reduce(rate._padded(0, extra)), reach)
+                for rate in modes.rewrite_rates(field)
+            ]
             + algebra.zero[size:]
             for n, field in projected.rates.items()
             if n
@@ -68,8 +80,9 @@ class Setting:
         virial: Graded = {}
         for n, terms in potentials or ():
             for graded, term in zip((depth, virial), terms, strict=True):
-                graded[n] = algebra.reduce(in_modes(term)) + graded.get(n, 0)
-        return cls(modes, algebra, rates, depth, virial, projected.error)
+                graded[n] = _denoised(algebra.reduce(in_modes(term)), reach) + graded.get(n, 0)
+        imbalance = _imbalance(projected.rates, dynamics._sample(basis._box, _SAMPLES) - origin)
+        return cls(modes, algebra, rates, depth, virial, projected.error, imbalance)
 
     @property
     def has_clock(self) -> bool:
@@ -84,12 +97,16 @@ class Setting:
             return Series(
                 [algebra.zero] * order, [algebra.zero] * order, [algebra.zero] * (order + 1)
             )
+        top = order + 1
         if self.has_clock:
-            rates = with_clock(algebra, rates, self.depth, self.virial, order + 1)
+            # Harmonics of high degree have large secular terms: without the fifth order, J2 to J6
+            # cost a centimetre in a hundred equatorial revolutions. Past it the cost soars.
+            top += len(rates) > 1 and top < _FIFTH
+            rates = with_clock(algebra, rates, self.depth, self.virial, top)
         mapped = [
             j for j in range(algebra.size) if j not in helpers and not algebra.is_conjugate(j)
         ]
-        return normal_form(algebra, rates, order, mapped)
+        return normal_form(algebra, rates, order, top, mapped)
 
     def digest(self) -> str:
         """A fingerprint of the numbers themselves, whatever code produced them."""
@@ -111,6 +128,25 @@ class Setting:
         polynomials += [rate for field in self.rates.values() for rate in field]
         for polynomial in polynomials:
             yield from polynomial._terms
+
+
+def _denoised(rate: Polynomial, reach: FloatArray) -> Polynomial:
+    """Without what rounding in the projection left of terms that should have cancelled."""
+    scales = np.prod(reach**rate.exponents, axis=1)
+    noise = _NOISE * np.max(np.abs(rate.coefficients) * scales, initial=0.0) / scales
+    real, imaginary = (
+        np.where(np.abs(part) > noise, part, 0.0)
+        for part in (rate.coefficients.real, rate.coefficients.imag)
+    )
+    return Polynomial(rate.exponents, real + 1j * imaginary)._where((real != 0) | (imaginary != 0))
+
+
+def _imbalance(rates: dict[int, list[Polynomial]], states: FloatArray) -> float:
+    """How large the higher orders commonly are against the first."""
+    sizes = {n: np.linalg.norm([rate(states) for rate in rates[n]], axis=0) for n in rates if n}
+    if 1 not in sizes or not sizes[1].all():
+        return 0.0
+    return float(np.quantile(sum(sizes.values()) / sizes[1] - 1, 0.75))
 
 
 def _origin(dynamics: Dynamics, box: Box) -> FloatArray:

@@ -21,8 +21,9 @@ def tabulate(setting: Setting, series: Series, box: Box) -> Tables:
     algebra = setting.algebra
     assembler = Assembler(algebra.size, algebra.oscillators)
     lowest, highest = min(setting.rates, default=1), len(series.map_in)
-    for order in (lowest, max(lowest, highest - 1), highest):
-        slow_flow = algebra.add(series.slow_flow[: order + 1])
+    middle = max(lowest, highest - 1)
+    for order, top in ((lowest, lowest + 1), (middle, middle + 1), (highest, None)):
+        slow_flow = algebra.add(series.slow_flow[:top])
         assembler.add(_map(algebra, series.map_in[:order]))
         assembler.add(_map(algebra, series.map_out[:order]))
         assembler.add(_outputs(algebra, slow_flow))
@@ -39,7 +40,7 @@ def tabulate(setting: Setting, series: Series, box: Box) -> Tables:
         registers=assembler.registers,
         tolerance=_TOLERANCE if highest <= 3 else _FINEST_TOLERANCE,
         fit_error=float(np.linalg.norm(setting.fit_error)),
-        evenly_graded=set(setting.rates) <= {1},
+        imbalance=setting.imbalance,
     )
 
 

@@ -185,7 +185,7 @@ def renewed(
 @inline
 def is_long_period(jacobian: Jacobian) -> Mask:
     """The in-plane determinant changes sign where the two branches meet."""
-    return dot(jacobian.speed.planar, cross(jacobian.slope.planar, jacobian.angle.planar)) > 0.0
+    return dot(jacobian.speed.planar, cross(jacobian.slope.planar, jacobian.angle.planar)) < 0.0
 
 
 @inline
