@@ -26,7 +26,7 @@ def eigenvalues(matrix: "csr_array") -> AnyArray:
     blocks = _blocks(matrix, "strong")
     _require_dense(max(map(len, blocks)), "a block of ")
     values = np.hstack([np.linalg.eigvals(matrix[at][:, at].toarray()) for at in blocks]) + 0j
-    return seal(values[_ranks(values)])
+    return seal(np.asarray(values[_ranks(values)]))
 
 
 def decompose(matrix: "csr_array") -> Spectrum:

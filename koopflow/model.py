@@ -23,10 +23,11 @@ from koopflow._flows import flow_rows, isolated
 from koopflow._matrix import koopman_matrices, with_degree
 from koopflow.basis import Basis
 from koopflow.dynamics import Dynamics
-from koopflow.errors import DynamicsError, InputError, OutsideBoxError
+from koopflow.errors import DynamicsError, InputError
 from koopflow.orbits._arc import Arc
 from koopflow.orbits._dynamics import OrbitalDynamics
 from koopflow.orbits._failures import fly_or_raise, move
+from koopflow.orbits._flow_motion import LONGEST_ANGLE, FlowMotion
 from koopflow.orbits._motion import _OFFSETS, _WEIGHTS, KoopmanMotion
 from koopflow.projector import Projector
 from koopflow.registry import _resolve
@@ -89,12 +90,12 @@ class KoopmanModel(ABC):
         self, r: ArrayLike, v: ArrayLike, tof: ArrayLike
     ) -> tuple[FloatArray, FloatArray]:
         """The position and velocity after a time, which may be negative. A failure raises."""
-        start = vectors(r, "r"), vectors(v, "v")
+        motion, start = self._motion, (vectors(r, "r"), vectors(v, "v"), numbers(tof, "tof"))
         try:
-            return fly_or_raise(self._motion, *start, numbers(tof, "tof"))
-        except OutsideBoxError:
-            with np.errstate(all="ignore"):  # Elements that are singular there say it better.
-                self._motion.dynamics.to_elements(*start)
+            return fly_or_raise(motion, *start)
+        except InputError:
+            if isinstance(motion, FlowMotion):
+                motion.explain(*start)
             raise
 
     def fly(self, r: ArrayLike, v: ArrayLike, tof: ArrayLike) -> Arc:
@@ -198,6 +199,11 @@ class KoopmanModel(ABC):
         """Whether the model holds only in its box."""
         return False
 
+    @property
+    def _longest_angle(self) -> float:
+        """The most that an arc may sweep when its time comes from quadrature."""
+        return LONGEST_ANGLE
+
     def _advance(self, states: FloatArray, angles: FloatArray) -> tuple[FloatArray, AnyArray]:
         """Each state after each angle of its row, with a status in place of an error."""
         tail = angles.shape[1], states.shape[1]
@@ -213,6 +219,10 @@ class KoopmanModel(ABC):
         return self._make_motion(self.dynamics)
 
     def _make_motion(self, dynamics: OrbitalDynamics) -> KoopmanMotion:
-        from koopflow.orbits._flow_motion import FlowMotion
-
-        return FlowMotion(dynamics, self._advance, box=self.basis.box, confined=self._confined)
+        return FlowMotion(
+            dynamics,
+            self._advance,
+            self._longest_angle,
+            box=self.basis.box,
+            confined=self._confined,
+        )

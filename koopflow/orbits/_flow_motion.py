@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 
 from koopflow import _codes
-from koopflow._arrays import AnyArray, FloatArray, IntArray, norm
+from koopflow._arrays import AnyArray, FloatArray, IntArray, as_rows, common_shape, norm
 from koopflow._flows import isolated, nearly_inside
 from koopflow._kernels.batches import Ends
 from koopflow.box import Box
+from koopflow.errors import InputError
 from koopflow.orbits._arc import Arc
 from koopflow.orbits._body import Body
 from koopflow.orbits._defect import LinearPart, position_error
@@ -19,7 +20,7 @@ from koopflow.orbits._panels import LONGEST_PANEL, Advance, Panels, cover, time_
 from koopflow.orbits._problem import is_position
 from koopflow.registry import create
 
-MAX_SWEPT_REVOLUTIONS = 10_000
+LONGEST_ANGLE = 2 * np.pi * 10_000
 
 _PANELS_AT_ONCE = 4096
 _MAX_STEPS = 80
@@ -45,11 +46,13 @@ class FlowMotion(KoopmanMotion):
 
     Attributes:
         advance: The model's flow.
+        longest: The largest angle that an arc may sweep.
         confined: Whether an arc fails when it leaves the box.
         judged: Whether arcs get an error estimate. Differences have no use for one.
     """
 
     advance: Advance
+    longest: float
     confined: bool = attrs.field(default=False, kw_only=True)
     judged: bool = attrs.field(default=True, kw_only=True)
 
@@ -66,7 +69,7 @@ class FlowMotion(KoopmanMotion):
         with np.errstate(all="ignore"):
             states, codes = self._elements(r, v, tof)
             angle = conic_angle(self.dynamics.body, r, v, tof)
-            for rows in _blocks(codes, angle):
+            for rows in self._blocks(codes, angle):
                 angle[rows], codes[rows] = self._find_angle(states[rows], tof[rows], angle[rows])
             end = self._sweep(states, codes, angle)
             # The last bit of a long angle is a visible time.
@@ -81,10 +84,30 @@ class FlowMotion(KoopmanMotion):
         lowest = np.full(len(r), np.nan)
         with np.errstate(all="ignore"):
             states, codes = self._elements(r, v, angle)
-            for rows in _blocks(codes, angle):
+            for rows in self._blocks(codes, angle):
                 panels, _ = self._cover(states[rows], angle[rows])
                 np.fmin.at(lowest, rows[panels.arc], panels.lowest_radii())
         return np.asarray(np.minimum(lowest, norm(r)))
+
+    def explain(self, r: FloatArray, v: FloatArray, tof: FloatArray) -> None:
+        """Raise for the faults that a status is too coarse to name. The arguments broadcast."""
+        shape = common_shape(r=r.shape[:-1], v=v.shape[:-1], tof=tof.shape)
+        r, v, tof = as_rows(r, shape, (3,)), as_rows(v, shape, (3,)), as_rows(tof, shape)
+        with np.errstate(all="ignore"):
+            codes = self._elements(r, v, tof)[1]
+        if np.any(codes == _codes.INVALID_INPUT):
+            return
+        self.dynamics.to_elements(r, v)
+        if np.any(
+            overlong := ~(np.abs(conic_angle(self.dynamics.body, r, v, tof)) <= self.longest)
+        ):
+            most = int(self.longest / (2 * np.pi))
+            raise InputError(
+                f"tof is {tof[overlong][0]:g}, and this model takes at most {most:,} revolutions.",
+                'Use a shorter time, or the "perturbation" model on the regular elements.',
+                value=float(tof[overlong][0]),
+                valid=(0, most),
+            ) from None
 
     def _differentiate(
         self,
@@ -117,6 +140,14 @@ class FlowMotion(KoopmanMotion):
             inside &= nearly_inside(self.box, states, moved=False)
         return states, np.where(rows & ~inside, _codes.OUTSIDE_BOX, codes).astype(np.uint8)
 
+    def _blocks(self, codes: AnyArray, angle: FloatArray) -> Iterator[IntArray]:
+        """The rows that are still good, in lots that bound the memory. Overlong ones fail here."""
+        too_long = ~(np.abs(angle) <= self.longest)
+        codes[too_long & (codes == _codes.OK)] = _codes.INVALID_INPUT
+        rows = np.flatnonzero(codes == _codes.OK)
+        lot = np.cumsum(1 + np.abs(angle[rows]) // LONGEST_PANEL) // _PANELS_AT_ONCE
+        return filter(len, np.split(rows, np.flatnonzero(np.diff(lot)) + 1))
+
     def _cover(self, states: FloatArray, angle: FloatArray) -> tuple[Panels, AnyArray]:
         def advance(starts: FloatArray, angles: FloatArray) -> tuple[FloatArray, AnyArray]:
             moved, codes = self.advance(starts, angles)
@@ -130,7 +161,7 @@ class FlowMotion(KoopmanMotion):
     def _sweep(self, states: FloatArray, codes: AnyArray, angle: FloatArray) -> Ends:
         ends = Ends.empty(len(states))
         ends.swept_angle[:], ends.error_estimate[:] = angle, 0.0
-        for rows in _blocks(codes, angle):
+        for rows in self._blocks(codes, angle):
             panels, codes[rows] = self._cover(states[rows], angle[rows])
             if not len(panels.arc):
                 continue
@@ -181,12 +212,3 @@ def conic_angle(body: Body, r: FloatArray, v: FloatArray, tof: FloatArray) -> Fl
 
     conics = model_of(create("dynamics", "two-body", body=body), 3)
     return np.array(conics._motion.fly(r, v, tof).swept_angle)
-
-
-def _blocks(codes: AnyArray, angle: FloatArray) -> Iterator[IntArray]:
-    """The rows that are still good, in lots that bound the memory. Overlong ones fail here."""
-    too_long = ~(np.abs(angle) <= 2 * np.pi * MAX_SWEPT_REVOLUTIONS)
-    codes[too_long & (codes == _codes.OK)] = _codes.INVALID_INPUT
-    rows = np.flatnonzero(codes == _codes.OK)
-    lot = np.cumsum(1 + np.abs(angle[rows]) // LONGEST_PANEL) // _PANELS_AT_ONCE
-    return filter(len, np.split(rows, np.flatnonzero(np.diff(lot)) + 1))

@@ -80,8 +80,8 @@ def convergence(
                 "Pass one error, not below zero, for each order.",
             )
     for name, values in curves.items():
-        style = _style.line(len(axes.lines)) | {"marker": _style.marker(len(axes.lines))}
-        axes.plot(steps, values, label=_style.text(name), **style)
+        style, marker = _style.line(len(axes.lines)), _style.marker(len(axes.lines))
+        axes.plot(steps, values, label=_style.text(name), marker=marker, **style)
     axes.set_yscale("log", nonpositive="mask")
     axes.set(xlabel=_style.text(xlabel), ylabel=_style.text(f"Error ({unit})" if unit else "Error"))
     axes.set_xticks(steps)

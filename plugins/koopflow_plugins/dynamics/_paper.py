@@ -124,7 +124,7 @@ class PaperJ2(_PaperElements):
 
     @property
     def box(self) -> Box:
-        """Every closed orbit above the surface that is at least 28° from the equator."""
+        """Every closed orbit above the surface that is at least 29° from the equator."""
         return _box(speed=1.0, kappa=1.05, chi=4.0)
 
     def rates(self, state: Sequence[Any]) -> dict[int, Sequence[Any]]:

@@ -88,7 +88,7 @@ class Perturbation(KoopmanModel):
                 "The perturbation series does not converge at this state.",
                 "Use a smaller state or a weaker perturbation.",
             )
-        moved = np.linalg.solve(to_registers, columns[:size]).T.reshape(*shape, size)
+        moved: AnyArray = np.linalg.solve(to_registers, columns[:size]).T.reshape(*shape, size)
         self._require_inside(moved)
         return np.asarray(moved)
 

@@ -187,6 +187,10 @@ class Spectral(KoopmanModel):
     def _confined(self) -> bool:
         return True
 
+    @property
+    def _longest_angle(self) -> float:
+        return min(super()._longest_angle, self._evolution.longest)
+
     def _require_inside(self, states: FloatArray, *, moved: bool) -> None:
         box = self.basis._box
         outside = states[~nearly_inside(box, states, moved=moved)]
