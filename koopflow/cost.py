@@ -67,6 +67,10 @@ class CostFunction(ABC):
         excess = self._checked("excess", self.excess(transfer, *ends), transfer, remedy)
         return score, np.where(score < np.inf, np.maximum(excess, 0), np.inf)
 
+    def _at_least(self, first_burn: FloatArray, second_burn: FloatArray) -> FloatArray:
+        """A lower bound on the cost of a transfer whose burns are at least this large."""
+        return np.full(first_burn.shape, -np.inf)
+
     def _checked(
         self, method: str, returned: ArrayLike, transfer: Transfer, remedy: str
     ) -> FloatArray:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from koopflow._files import replacing
 from koopflow.io import CatalogueObject
 from koopflow.mission import Manoeuvre, porkchop
-from koopflow.plot._porkchop import porkchop as draw
+from koopflow.plot import porkchop as draw
 
 _WHOLE, _CLOSE = (100, 100), (60, 60)
 # In orbits of the transfer. A window wider than this has valleys that its grid cannot resolve.

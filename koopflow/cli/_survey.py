@@ -36,7 +36,7 @@ def add_parser(subparsers: _options.Subparsers) -> None:
         "--resolution",
         type=int,
         metavar="N",
-        help="start from N squared samples per pair; the time grows likewise (default: 12)",
+        help="start from N squared samples per pair; the time grows likewise (default: 10)",
     )
     running = parser.add_argument_group("the run")
     running.add_argument(

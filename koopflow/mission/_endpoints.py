@@ -105,7 +105,7 @@ Endpoint: TypeAlias = Fixed | Orbit | CatalogueObject | Callable[[FloatArray], A
 def ephemeris(end: Endpoint, name: str, start: datetime | None, propagate: Propagator) -> Ephemeris:
     """The end as a function of a flat array of times, which count from `start` if there is one."""
     if isinstance(end, CatalogueObject):
-        return partial(_catalogue_states, end, (_dated(start, name) - end.epoch) / timedelta(1))
+        return _catalogue_ephemeris(end, _dated(start, name))
     if isinstance(end, Orbit):
         epoch = end.epoch or 0.0
         since = (
@@ -151,8 +151,17 @@ def _fixed_states(end: Fixed, times: FloatArray) -> States:
     return np.broadcast_to(end.r, shape), None if end.v is None else np.broadcast_to(end.v, shape)
 
 
-def _catalogue_states(item: CatalogueObject, age: float, times: FloatArray) -> States:
-    return item._fly(age + times / 86400)
+def _catalogue_ephemeris(item: CatalogueObject, start: datetime) -> Ephemeris:
+    """`item.states` without its checks, which would cost a survey more than SGP4 itself does."""
+    record, age = item._record(), (start - item.epoch) / timedelta(days=1)
+
+    def states(times: FloatArray) -> States:
+        days = age + times / 86400
+        whole = np.full(len(days), record.jdsatepoch)
+        errors, r, v = record.sgp4_array(whole, record.jdsatepochF + days)
+        return item._fly(days) if np.count_nonzero(errors) else (r, v)
+
+    return states
 
 
 def _checked_states(function: Callable[[FloatArray], Any], name: str, times: FloatArray) -> States:

@@ -7,11 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koopflow import _codes
-from koopflow._arrays import FloatArray, IntArray, seal, whole_number
-from koopflow._kernels.batches import Solution
+from koopflow._arrays import FloatArray, seal, whole_number
 from koopflow.cost import CostFunction
 from koopflow.errors import InputError, NoSolutionError
+from koopflow.mission._cells import best_of_cells
 from koopflow.mission._endpoints import Endpoint
 from koopflow.mission._failures import require_countable
 from koopflow.mission._manoeuvre import Manoeuvre
@@ -20,13 +19,10 @@ from koopflow.mission._rules import Ends, Rules
 from koopflow.mission._window import Durations, Times, Window
 from koopflow.orbits._body import Body
 from koopflow.orbits._dynamics import OrbitalDynamics
-from koopflow.orbits._motion import Motion
-from koopflow.orbits._problem import Problem
 from koopflow.orbits._transfer import Transfer
 from koopflow.targeter import Targeter
 
 _MOST_CELLS = 4_000_000
-_ROWS_AT_ONCE = 1 << 15
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -118,7 +114,7 @@ def porkchop(
     routes = Routes.between(origin, target, window, rules)
     require_countable(routes)
     ends = routes.ends(np.zeros(times.size // 2, np.int64), times.reshape(-1, 2))
-    costs, transfer = _best_of_cells(rules, ends, times.shape[:2])
+    costs, transfer = best_of_cells(rules, ends, times.shape[:2])
     departures, tofs = seal(times[:, 0, 0].copy()), seal(times[0, :, 1].copy())
     return Porkchop(seal(costs), transfer, rules.cost, departures, tofs, window, ends)
 
@@ -138,34 +134,3 @@ def _axes(window: Window, shape: Any) -> list[FloatArray]:
             valid=(1, _MOST_CELLS),
         )
     return list(map(np.linspace, window.lower, window.upper, sizes))
-
-
-def _best_of_cells(rules: Rules, ends: Ends, shape: tuple[int, ...]) -> tuple[FloatArray, Transfer]:
-    cells, possible = len(ends.tof), rules.possible_counts(ends)
-    costs, counts = np.full(cells, np.inf), np.zeros(cells, np.int64)
-    solution = Solution.failed(cells, _codes.NO_SOLUTION)
-    motion: Motion = rules.model._motion  # unless the targeter flies something else
-    step = max(_ROWS_AT_ONCE // max(int(possible.max()), 1), 1)
-    for first in range(0, cells, step):
-        cell, place = np.nonzero(possible[first : first + step, None] > np.arange(possible.max()))
-        found, rows = rules.all_transfers(ends.take(first + cell), rules.counts[place])
-        cell = first + cell[rows]
-        score, excess = rules.judge(found, ends.take(cell))
-        won = _winners(rules, found, cell, np.where(excess > 0, np.inf, score))
-        costs[cell[won]], counts[cell[won]] = score[won], found.revolutions[won]
-        solution.put(cell[won], found._solution.take(won))
-        motion = found._motion if len(won) else motion
-    r1, r2, tof = ends.r1.reshape(*shape, 3), ends.r2.reshape(*shape, 3), ends.tof.reshape(shape)
-    problem = Problem(r1, r2, tof, revolutions=counts.reshape(shape))
-    return costs.reshape(shape), Transfer(problem, motion, solution)
-
-
-def _winners(rules: Rules, found: Transfer, cell: IntArray, cost: FloatArray) -> IntArray:
-    """The cheapest transfer of each cell that is high enough. Height is dear, so it comes last."""
-    waiting = np.lexsort((cost, cell))
-    waiting, won = waiting[cost[waiting] < np.inf], [np.zeros(0, np.int64)]
-    while len(waiting):
-        leads = np.diff(cell[waiting], prepend=-1) > 0
-        won.append(waiting[leads][rules.depth(found[waiting[leads]], exact=True) == 0])
-        waiting = waiting[~leads & ~np.isin(cell[waiting], cell[won[-1]])]
-    return np.concatenate(won)

@@ -1,6 +1,7 @@
 """The space that is searched: flights from one origin to some targets, within a window."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -30,7 +31,10 @@ _ROWS_AT_ONCE = 1 << 15
 
 @attrs.frozen(eq=False)
 class Routes:
-    """Turns times into transfers and scores. Each row names its target by position."""
+    """Turns times into transfers and scores.
+
+    Each row names its target by position, and the rows of a batch are in order of target.
+    """
 
     origin: Ephemeris
     targets: Sequence[Ephemeris]
@@ -63,10 +67,10 @@ class Routes:
         if len(self.targets) == 1:
             return self.targets[0](times)
         r, v = np.empty((2, len(times), 3))
-        order = np.argsort(targets, kind="stable")
-        present, firsts = np.unique(targets[order], return_index=True)
-        for target, rows in zip(present, np.split(order, firsts[1:]), strict=False):
-            r[rows], v[rows] = self.targets[target](times[rows])
+        edges = np.searchsorted(targets, np.arange(len(self.targets) + 1)).tolist()
+        for states, (first, last) in zip(self.targets, pairwise(edges), strict=True):
+            if first < last:
+                r[first:last], v[first:last] = states(times[first:last])
         return r, v
 
     def periods(self) -> FloatArray:
@@ -87,7 +91,8 @@ class Routes:
             for name, values in ("target", targets), ("times", times), ("count", counts):
                 trials[name] = values[block][rows]
             trials["near"] = found.v1
-            parts.append(self._judged(trials, found, ends.take(rows), exact=False))
+            ends = ends.take(rows)
+            parts.append(self._judged(trials, found, ends, _frames(ends), exact=False))
         return np.concatenate(parts)
 
     def follow(self, guesses: AnyArray, *, exact: bool) -> AnyArray:
@@ -96,12 +101,13 @@ class Routes:
         if not len(trials):
             return trials
         ends = self.ends(trials["target"], trials["times"])
-        trials["near"] = np.einsum("ni,nij->nj", trials["heading"], _frames(ends))
+        frames = _frames(ends)
+        trials["near"] = np.einsum("ni,nij->nj", trials["heading"], frames)
         trials["score"] = trials["excess"] = np.inf
         found = self.rules.nearest_transfers(ends, trials["count"], trials["near"])
         if (ok := found.ok).all():
-            return self._judged(trials, found, ends, exact=exact)
-        trials[ok] = self._judged(trials[ok], found[ok], ends.take(ok), exact=exact)
+            return self._judged(trials, found, ends, frames, exact=exact)
+        trials[ok] = self._judged(trials[ok], found[ok], ends.take(ok), frames[ok], exact=exact)
         return trials
 
     def manoeuvres(self, trials: AnyArray) -> list[Manoeuvre]:
@@ -110,16 +116,18 @@ class Routes:
             return []
         ends = self.ends(trials["target"], trials["times"])
         found = self.rules.nearest_transfers(ends, trials["count"], trials["near"])
-        return [
-            Manoeuvre(self.window.moment(time), found[row], score, end.v_before, end.v_after)
-            for row, (time, score) in enumerate(
-                zip(trials["times"][:, 0].tolist(), trials["score"].tolist(), strict=True)
-            )
-            for end in [ends.take(row)]
-        ]
 
-    def _judged(self, trials: AnyArray, found: Transfer, ends: Ends, *, exact: bool) -> AnyArray:
-        trials["heading"] = np.einsum("nij,nj->ni", _frames(ends), found.v1)
+        def manoeuvre(row: int) -> Manoeuvre:
+            departure, end = self.window.moment(trials["times"][row, 0]), ends.take(row)
+            score = float(trials["score"][row])
+            return Manoeuvre(departure, found[row], score, end.v_before, end.v_after)
+
+        return list(map(manoeuvre, range(len(trials))))
+
+    def _judged(
+        self, trials: AnyArray, found: Transfer, ends: Ends, frames: FloatArray, *, exact: bool
+    ) -> AnyArray:
+        trials["heading"] = np.einsum("nij,nj->ni", frames, found.v1)
         trials["score"], excess = self.rules.judge(found, ends)
         trials["excess"] = excess + self.rules.depth(found, exact=exact)
         return trials

@@ -99,7 +99,26 @@ class Rules:
         least_energy = (r1 + r2 + norm(ends.r2 - ends.r1)) / 4
         axis = np.maximum(least_energy, (self.floor + np.maximum(r1, r2)) / 2)
         most = _MORE_TURNS * ends.tof / (2 * np.pi * np.sqrt(axis**3 / self.body.mu))
-        return np.asarray(np.searchsorted(self.counts, most, side="right"))
+        return np.where(ends.tof > 0, np.searchsorted(self.counts, most, side="right"), 0)
+
+    def least_cost(self, ends: Ends, counts: IntArray) -> FloatArray:
+        """A lower bound on the cost of each row, from the speeds that its count allows.
+
+        N revolutions need a period between tof/(N + 1) and tof/N. That bounds the energy, so the
+        speed at each end, and no burn is smaller than its change of speed.
+        """
+        mu, turns = self.body.mu, np.stack([(counts + 1) * _MORE_TURNS, counts / _MORE_TURNS])
+        binding = np.cbrt(mu * 2 * np.pi * turns / ends.tof) ** 2  # μ/a
+        binding[1, counts == 0] = -np.inf  # A hyperbola may be as fast as it likes.
+
+        def least_burn(r: FloatArray, v: FloatArray | None) -> FloatArray:
+            if v is None:
+                return np.zeros(len(r))
+            slowest, fastest = np.sqrt(np.maximum(2 * mu / norm(r) - binding, 0))
+            return np.asarray(np.abs(norm(v) - np.clip(norm(v), slowest, fastest)))
+
+        burns = least_burn(ends.r1, ends.v_before), least_burn(ends.r2, ends.v_after)
+        return self.cost._at_least(*burns)
 
     def all_transfers(self, ends: Ends, counts: IntArray) -> tuple[Transfer, IntArray]:
         """Every transfer with each row's count, and its row. Some may be a little too low."""

@@ -27,7 +27,7 @@ from koopflow.mission._window import Durations, Times, Window
 from koopflow.mission._workers import cluster_workers, local_workers
 from koopflow.orbits._dynamics import OrbitalDynamics
 
-DEFAULT_RESOLUTION = 12
+DEFAULT_RESOLUTION = 10
 
 # A block is searched as one batch. These keep it to a few seconds and a few megabytes.
 _BLOCK_PAIRS, _BLOCK_SAMPLES = 50, 1 << 14

@@ -60,7 +60,7 @@ def porkchop(
     axes.set_ylabel(up.label, parse_math=False)
     if best is not None:
         axes.plot(across.mark, up.mark, **_STAR, label=f"best: {best.cost:.5g}")
-        axes.legend(loc="best")
+        axes.legend(loc="lower left" if across.mark > across.values.mean() else "lower right")
     return axes
 
 

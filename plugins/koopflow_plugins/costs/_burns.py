@@ -45,13 +45,15 @@ class DeltaV(CostFunction):
 
     def score(self, transfer: Transfer, v_before: FloatArray, v_after: FloatArray) -> FloatArray:
         """|v₁ − v_before| + |v_after − v₂|, or one of the two."""
-        first, second = norm(transfer.v1 - v_before), norm(v_after - transfer.v2)
-        return {"both": first + second, "departure": first, "arrival": second}[self.burns]
+        return _counted(self.burns, norm(transfer.v1 - v_before), norm(v_after - transfer.v2))
 
     @property
     def label(self) -> str:
         """The name and the unit."""
         return _LABELS[self.burns] + " ({length}/s)"
+
+    def _at_least(self, first_burn: FloatArray, second_burn: FloatArray) -> FloatArray:
+        return _counted(self.burns, first_burn, second_burn)
 
 
 @final
@@ -81,3 +83,11 @@ class FlightTime(CostFunction):
     def label(self) -> str:
         """The name and the unit."""
         return "Time of flight (s)"
+
+    def _at_least(self, first_burn: FloatArray, second_burn: FloatArray) -> FloatArray:
+        too_dear = _counted(self.burns, first_burn, second_burn) > self.max_delta_v
+        return np.where(too_dear, np.inf, 0.0)
+
+
+def _counted(burns: Burns, first: FloatArray, second: FloatArray) -> FloatArray:
+    return {"both": first + second, "departure": first, "arrival": second}[burns]
