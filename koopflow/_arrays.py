@@ -15,6 +15,7 @@ AnyArray: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 
 _ArrayT = TypeVar("_ArrayT", bound=AnyArray)
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def seal(array: _ArrayT) -> _ArrayT:
@@ -110,6 +111,14 @@ def norm(rows: AnyArray) -> FloatArray:
 def dot(left: AnyArray, right: AnyArray) -> FloatArray:
     """The scalar product of each pair of rows."""
     products: FloatArray = np.einsum("...i,...i->...", left, right)
+    return products
+
+
+def cross(left: AnyArray, right: AnyArray) -> FloatArray:
+    """The vector product of each pair of rows; on a few rows, much quicker than `np.cross`."""
+    products: FloatArray = (
+        left[..., _NEXT] * right[..., _LAST] - left[..., _LAST] * right[..., _NEXT]
+    )
     return products
 
 

@@ -6,9 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopflow import _codes
-from koopflow._arrays import FloatArray, IntArray, norm, numbers, vectors
-from koopflow._kernels.batches import MAX_REVOLUTIONS
+from koopflow._arrays import FloatArray, numbers, vectors
 from koopflow._pipeline import (
     Pipeline,
     exact_pipeline,
@@ -22,15 +20,16 @@ from koopflow.orbits._body import Body, as_body
 from koopflow.orbits._dynamics import OrbitalDynamics
 from koopflow.orbits._failures import require_valid
 from koopflow.orbits._limits import least_time, most_revolutions
+from koopflow.orbits._listing import each_count, is_in_line, listing_order
 from koopflow.orbits._problem import Problem
 from koopflow.orbits._transfer import Transfer
 from koopflow.registry import _resolve
+from koopflow.status import Status
 from koopflow.targeter import Targeter
 
 __all__ = ["lambert", "lambert_all", "max_revolutions", "min_flight_time", "propagate"]
 
 _TARGETER = "n-revolution"
-_MAX_COUNTS = 5000
 
 
 def lambert(
@@ -108,30 +107,15 @@ def lambert_all(
     Under a perturbation the search is meant to be complete for arcs above the surface. Arcs
     through the body are listed as far as the series converges on them.
     """
-    direction = True if prograde is None else prograde
-    problem = Problem(r1, r2, tof, prograde=direction, near=near)
-    if problem.shape:
-        raise InputError(
-            f"lambert_all takes one problem, but the arguments have leading axes {problem.shape}.",
-            "Call it for each row, or pass the batch to Targeter.solve_all.",
-            value=problem.shape,
-        )
-    require_valid(problem)
+    problem = Problem(r1, r2, tof, prograde=True if prograde is None else prograde, near=near)
     model, chosen = exact_pipeline(dynamics, body, order, targeter) or _needs_a_box()
-    counts = _counts(revolutions, problem, model._motion.dynamics.body)
-    by_count = Problem(problem.r1, problem.r2, problem.tof, revolutions=counts, near=near)
-    if not norm(np.cross(problem.r1, problem.r2)) > 1e-12 * norm(problem.r1) * norm(problem.r2):
+    by_count = each_count(problem, revolutions, model._motion.dynamics.body)
+    if is_in_line(problem):
         outcome = chosen.solve(model, by_count, errors="status")
-        for row in np.flatnonzero(outcome._solution.status == _codes.OPEN_PLANE)[:1]:
+        for row in np.flatnonzero(outcome.status == Status.OPEN_PLANE):
             outcome[row].raise_for_status()
     found, _ = chosen.solve_all(model, by_count)
-    if problem.near is None:
-        ranks = np.lexsort((~found._solution.long_period, ~found.prograde, found.revolutions))
-    else:
-        ranks = np.argsort(norm(found.v1 - problem.near), kind="stable")
-    if prograde is not None:
-        ranks = ranks[found.prograde[ranks] == problem.prograde]
-    return found._singles(ranks)
+    return found._singles(listing_order(found, problem, any_direction=prograde is None))
 
 
 def propagate(
@@ -203,30 +187,3 @@ def _needs_a_box() -> Pipeline:
         "A force that is not polynomial is fitted near one orbit, so it cannot give them all.",
         'Pass targeter="shooting", or call lambert with near for each transfer that you want.',
     )
-
-
-def _counts(revolutions: Any, problem: Problem, body: Body) -> IntArray:
-    """The counts to try: those asked for, short of the ones that the time cannot hold."""
-    both = np.array([True, False])
-    most = int(most_revolutions(body, problem.r1, problem.r2, problem.tof, both).max())
-    # A perturbation can make room for a few more than two-body motion has.
-    bound = most + 1 + most // 20
-    if revolutions is None:
-        counts = np.arange(min(bound, MAX_REVOLUTIONS) + 1)
-    else:
-        if isinstance(revolutions, range):
-            revolutions = list(revolutions[: MAX_REVOLUTIONS + 2])
-        elif isinstance(revolutions, Iterable) and not isinstance(revolutions, str | np.ndarray):
-            revolutions = list(revolutions)
-        asked = np.unique(numbers(revolutions, "revolutions"))
-        require_valid(Problem(problem.r1, problem.r2, problem.tof, revolutions=asked), locate=False)
-        counts = asked[asked <= bound].astype(np.int64)
-    if len(counts) > _MAX_COUNTS:
-        raise InputError(
-            f"tof = {problem.tof:g} allows up to {most:,} revolutions, and lambert_all takes at "
-            f"most {_MAX_COUNTS:,} counts at once.",
-            "Pass a narrower range as revolutions, or check the units of tof.",
-            value=len(counts),
-            valid=(0, _MAX_COUNTS),
-        )
-    return counts

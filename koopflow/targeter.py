@@ -62,7 +62,7 @@ class Targeter(ABC):
         """
         transfers, rows = self._solve_all(model, problem.rows(), min_radius)
         kept = transfers.ok if min_radius <= 0 else transfers.min_radius >= min_radius
-        return transfers[kept], seal(rows[kept])
+        return transfers if kept.all() else transfers[kept], seal(rows[kept])
 
     def _solve(self, model: KoopmanModel, problem: Problem) -> Transfer:
         valid = problem.valid.ravel()

@@ -41,6 +41,7 @@ from koopflow._kernels.vectors import load, pack_at, store
 START, MEAN, END, PROBE, DEFECT, ROWS, _OMEGA, _TRIAL, _TURN, _STAGES = np.arange(10)
 
 _COARSE_TOLERANCE, _MIDDLE_ALLOWANCE = 2e-6, 1000.0
+_FAINT = 1e-3  # a shift of the frequencies
 _LONGEST_STEP = 3.0  # radians of the quickest beat
 _MAX_STEPS = 20_000
 
@@ -173,8 +174,8 @@ def _integrate(
 
 
 @inline
-def _difficulty(tables: Tables, work: Registers, angle: Lanes) -> tuple[Lanes, Lanes]:
-    """How far the residual flow moves the state, and through what phase that flow changes."""
+def _difficulty(tables: Tables, work: Registers, level: int, angle: Lanes) -> tuple[Lanes, Lanes]:
+    """How far the residual flow moves the state, in tolerances, and its change of phase."""
     rate, omega = slot(tables, work, _STAGES), slot(tables, work, _OMEGA)
     speed = pace = spin = fill(0.0)
     for j in range(tables.oscillators):
@@ -189,14 +190,17 @@ def _difficulty(tables: Tables, work: Registers, angle: Lanes) -> tuple[Lanes, L
     # As the state moves, so do its frequencies: at a resonance it swings like a pendulum.
     pace += 4.0 * speed + 2.0 * sqrt(speed * spin)
     length = abs(angle)
-    return speed * length * (1.0 + spin * minimum(length, 1.0 / pace)), pace * length
+    travel = speed * length * (1.0 + spin * minimum(length, 1.0 / pace))
+    return travel / _tolerance(tables, level, spin), pace * length
 
 
 @inline
-def _tolerance(tables: Tables, level: int) -> float:
+def _tolerance(tables: Tables, level: int, spin: Lanes) -> Lanes:
+    """Where the perturbation is faint the series is more exact, and the steps must keep up."""
     if level == COARSE:
-        return _COARSE_TOLERANCE
-    return tables.tolerance if level == FULL else _MIDDLE_ALLOWANCE * tables.tolerance
+        return fill(_COARSE_TOLERANCE)
+    tolerance = tables.tolerance * minimum(maximum(spin * (1 / _FAINT), 0.01), 1.0)
+    return tolerance if level == FULL else _MIDDLE_ALLOWANCE * tolerance
 
 
 @routine
@@ -210,8 +214,7 @@ def drift(tables: Tables, work: Registers, level: int, state: Registers, angle: 
     evaluate(tables, work, level + FREQUENCIES, state, omega)
     copy(tables, state, slot(tables, work, _TRIAL))
     _residual_rate(tables, work, level, fill(0.0), slot(tables, work, _STAGES))
-    travel, phase = _difficulty(tables, work, angle)
-    excess = travel * (1 / _tolerance(tables, level))
+    excess, phase = _difficulty(tables, work, level, angle)
     by_euler: Mask = excess * phase < 1.0
     by_four = ~by_euler & (excess * (phase * phase) * (phase * phase) < 1000.0)
     steps = floor(phase * maximum(sqrt(sqrt(sqrt(3e-9 * excess))), 1 / _LONGEST_STEP)) + 1.0

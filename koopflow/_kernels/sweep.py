@@ -236,7 +236,7 @@ def sweep(tables: Tables, work: Registers, level: int, orbit: Orbit, angle: Lane
     # The next terms, from the last ones; an error in the mean state also shifts the frequencies.
     shrink = maximum(minimum(_GROWTH * size, 1.0), tables.imbalance)
     shrink *= 1.0 + size * abs(angle)
-    error = shrink * (last + last_out) + tables.fit_error * abs(angle) + 0.2 * tables.tolerance
+    error = shrink * (last + last_out) + tables.fit_error * abs(angle) + 0.05 * tables.tolerance
     stretch = 1.0 / (1.0 + final.e_cos)
     time_error = error * (3.0 * abs(time) + 2.0 * exposure)
     if has_clock(tables):

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from koopflow._arrays import FloatArray, dot, norm, seal
+from koopflow._arrays import FloatArray, cross, dot, norm, seal
 
 _VANISHING = 1e-12
 
@@ -32,11 +32,11 @@ class ClassicalElements:
 
 def classical_elements(mu: float, r: FloatArray, v: FloatArray) -> ClassicalElements:
     """The elements of the conic through each position and velocity."""
-    momentum, radius = np.cross(r, v), norm(r)
+    momentum, radius = cross(r, v), norm(r)
     h, (hx, hy, hz) = norm(momentum), np.moveaxis(momentum, -1, 0)
     node = np.where(np.hypot(hx, hy) <= _VANISHING * h, 0.0, np.arctan2(hx, -hy))
     line = np.stack([np.cos(node), np.sin(node), np.zeros_like(node)], axis=-1)
-    latitude = np.arctan2(dot(np.cross(line, r), momentum), h * dot(line, r))
+    latitude = np.arctan2(dot(cross(line, r), momentum), h * dot(line, r))
     e_cos, e_sin = h * h / (mu * radius) - 1, h * dot(r, v) / (mu * radius)
     eccentricity = np.hypot(e_cos, e_sin)
     anomaly = np.where(eccentricity <= _VANISHING, latitude, np.arctan2(e_sin, e_cos))
@@ -50,7 +50,7 @@ def conic_min_radius(
     mu: float, r1: FloatArray, v1: FloatArray, r2: FloatArray, angle: FloatArray
 ) -> FloatArray:
     """The lowest radius on unperturbed arcs: the periapsis if it is passed, else the lower end."""
-    h, radius = norm(np.cross(r1, v1)), norm(r1)
+    h, radius = norm(cross(r1, v1)), norm(r1)
     e_cos, e_sin = h * h / (mu * radius) - 1, h * dot(r1, v1) / (mu * radius)
     to_periapsis = np.mod(-np.arctan2(e_sin, e_cos), 2 * np.pi)
     ends = np.minimum(radius, norm(r2))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from koopflow._arrays import BoolArray, FloatArray, dot, norm, unit
+from koopflow._arrays import BoolArray, FloatArray, cross, dot, norm, unit
 from koopflow._kernels.batches import POLAR_ROUNDING
 
 # Below this cosine of the inclination, the sign of the computed h_z is not to be trusted.
@@ -11,7 +11,7 @@ _NEARLY_POLAR = 1e-9
 
 def is_prograde(r1: FloatArray, r2: FloatArray, v1: FloatArray) -> BoolArray:
     """Whether h_z > 0. In a polar plane, whether the arc is the short way."""
-    momentum, plane = np.cross(r1, v1), np.cross(r1, r2)
+    momentum, plane = cross(r1, v1), cross(r1, r2)
     products = np.abs(r1[..., 0] * r2[..., 1]) + np.abs(r1[..., 1] * r2[..., 0])
     rounding = POLAR_ROUNDING * norm(momentum) * norm(r1) * norm(r2)
     short_way = dot(momentum, plane) >= -rounding
@@ -33,4 +33,4 @@ def is_long_period(
 
 
 def _in_plane(r: FloatArray, v: FloatArray) -> FloatArray:
-    return np.stack([unit(r), np.cross(unit(np.cross(r, v)), unit(r))], axis=1)
+    return np.stack([unit(r), cross(unit(cross(r, v)), unit(r))], axis=1)

@@ -1,5 +1,6 @@
 """A batch of Lambert problems."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -22,6 +23,7 @@ from koopflow.errors import InputError
 
 LONG_PERIOD, SHORT_PERIOD = "long-period", "short-period"
 
+_TAILS: tuple[Shape, ...] = (3,), (3,), (), (), (), (), (3,)  # the vector axes of each field
 _FLAGS = {flag: seal(np.array(flag)) for flag in (False, True)}
 _NO_REVOLUTIONS, _NO_NEAR = seal(np.array(0.0)), seal(np.empty(0))
 
@@ -84,6 +86,15 @@ class Problem:
 
     def rows(self, chosen: Any = slice(None)) -> "Problem":
         """The problems as a flat batch in which every field has one row each, or some of them."""
+        if len(self.shape) == 1 and self._is_spread:
+            if isinstance(chosen, slice) and chosen.indices(*self.shape) == (0, *self.shape, 1):
+                return self
+            return Problem._of(
+                *(
+                    None if f is None else seal(np.ascontiguousarray(f[chosen]))
+                    for f in self._fields
+                )
+            )
         if len(self.shape) > 1 and not isinstance(chosen, slice):  # Avoid flattening it all.
             given = np.asarray(chosen)
             index = np.unravel_index(
@@ -91,6 +102,17 @@ class Problem:
             )
             return self._map(lambda field, tail: field[index])
         return self._map(lambda field, tail: field.reshape(-1, *tail)[chosen])
+
+    @property
+    def _fields(self) -> tuple[Any, ...]:
+        labels = self.revolutions, self.prograde, self.long_period
+        return self.r1, self.r2, self.tof, *labels, self.near
+
+    @cached_property
+    def _is_spread(self) -> bool:
+        """Whether every field already has the full shape."""
+        fields = zip(self._fields, _TAILS, strict=True)
+        return all(field is None or field.shape == self.shape + tail for field, tail in fields)
 
     def _for_kernels(self) -> Problems:
         shape, near = self.shape, self.near
@@ -107,14 +129,10 @@ class Problem:
     def _map(self, select: Any) -> "Problem":
         """A problem whose fields are `select(field broadcast to the full shape, vector axes)`."""
         fields: list[Any] = []
-        for field, tail in (
-            *((vector, (3,)) for vector in (self.r1, self.r2)),
-            *((scalar, ()) for scalar in (self.tof, self.revolutions, self.prograde)),
-            (self.long_period, ()),
-            (self.near, (3,)),
-        ):
+        for field, tail in zip(self._fields, _TAILS, strict=True):
             if field is not None:
-                whole = np.broadcast_to(field, self.shape + tail)
+                shape = self.shape + tail
+                whole = field if field.shape == shape else np.broadcast_to(field, shape)
                 field = seal(np.asarray(select(whole, tail), order="C").view())
             fields.append(field)
         return Problem._of(*fields)
@@ -126,9 +144,7 @@ class Problem:
 
     def _single(self, row: int) -> "Problem":
         """One row of the result of `rows()`."""
-        fields = self.r1, self.r2, self.tof, self.revolutions, self.prograde, self.long_period
-        near = None if self.near is None else self.near[row]
-        return Problem._of(*(field[row, ...] for field in fields), near)
+        return Problem._of(*[None if field is None else field[row, ...] for field in self._fields])
 
     @classmethod
     def _of(cls, *fields: Any) -> "Problem":

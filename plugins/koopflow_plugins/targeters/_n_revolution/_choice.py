@@ -3,7 +3,7 @@
 import numpy as np
 
 from koopflow import Problem, _codes
-from koopflow._arrays import FloatArray, IntArray, dot, norm, unit
+from koopflow._arrays import FloatArray, IntArray, cross, dot, norm, unit
 from koopflow._kernels.batches import Solution
 from koopflow.orbits._labels import is_prograde
 
@@ -41,4 +41,4 @@ def _distance(asked: Problem, found: Solution) -> FloatArray:
     fits = is_prograde(r1, r2, found.v1) == asked.prograde
     fits &= (found.long_period == asked.long_period) | (asked.revolutions == 0)
     way = np.where(is_prograde(r1, r2, r2) == asked.prograde, 1.0, -1.0)
-    return np.where(fits, -way * dot(unit(np.cross(r1, found.v1)), np.cross(r1, r2)), np.inf)
+    return np.where(fits, -way * dot(unit(cross(r1, found.v1)), cross(r1, r2)), np.inf)

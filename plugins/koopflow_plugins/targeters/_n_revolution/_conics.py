@@ -3,7 +3,7 @@
 import numpy as np
 
 from koopflow import Body, Problem, _codes
-from koopflow._arrays import FloatArray, IntArray, dot, norm, unit
+from koopflow._arrays import FloatArray, IntArray, cross, dot, norm, unit
 from koopflow._kernels.batches import Problems, Solution, in_blocks
 from koopflow._kernels.conic_lambert import solve_conics
 from koopflow.orbits._conics import conic_min_radius
@@ -44,10 +44,12 @@ def lowest_radius(body: Body, rows: Problem, found: Solution) -> FloatArray:
 def turned_about_r1(rows: Problem, found: Solution, owner: IntArray) -> tuple[Solution, IntArray]:
     """Near a half turn a perturbation decides the plane, so try those conics at every heading."""
     chosen = np.flatnonzero(np.abs(found.swept_angle - np.pi) < IN_LINE)
+    if not len(chosen):
+        return found.take(chosen), chosen
     radial, v1 = unit(rows.r1[owner[chosen]])[:, None], found.v1[chosen, None]
     turn = np.linspace(0, 2 * np.pi, _RING, endpoint=False)[1:, None]
     climb = dot(v1, radial)[..., None] * radial
-    ring = climb + np.cos(turn) * (v1 - climb) + np.sin(turn) * np.cross(radial, v1)
+    ring = climb + np.cos(turn) * (v1 - climb) + np.sin(turn) * cross(radial, v1)
     angle = np.pi + np.cos(turn.T) * (found.swept_angle[chosen, None] - np.pi)
     return Solution.seeds(ring.reshape(-1, 3), angle.ravel()), np.repeat(owner[chosen], _RING - 1)
 

@@ -26,6 +26,7 @@ from koopflow._kernels.lanes import (
     floor,
     minimum,
     registers,
+    sqrt,
     where,
 )
 from koopflow._kernels.sweep import BOUND_ENOUGH, sweep, verdict
@@ -56,6 +57,7 @@ from koopflow_plugins.targeters._n_revolution._equations import (
     pick,
     renewed,
 )
+from koopflow_plugins.targeters._n_revolution._secular import potential_at
 
 # How a row went. STRAIGHT means that the first step foretold the answer; by Kantorovich's
 # argument no other solution is then about as close to the seed. The last two rows were put off,
@@ -179,6 +181,12 @@ def _target(units: Units, problems: Problems, pack: Pack) -> tuple[Vector, Targe
 
 
 @inline
+def _with_the_conics_energy(tables: Tables, work: Registers, r1: Vector, v1: Vector) -> Vector:
+    """Near escape, the potential alone would change a two-body seed's period beyond recognition."""
+    return scaled(sqrt(1.0 - 2.0 * potential_at(tables, work, r1) / dot(v1, v1)), v1)
+
+
+@inline
 def _store(
     solution: Solution, pack: Pack, units: Units, answer: Answer, revolutions: Lanes, put_off: Mask
 ) -> None:
@@ -221,6 +229,8 @@ def correct(
         r1, target = _target(units, problems, pack)
         seed = scaled(fill(1 / units.speed), load_rows(solution.v1, pack))
         unbound = 2.0 * target.inverse_r1 - dot(seed, seed) < BOUND_ENOUGH * BOUND_ENOUGH
+        if patient and any_lane(unbound):
+            seed = choose(unbound, _with_the_conics_energy(tables, work, r1, seed), seed)
         unbound &= (before == _codes.OK) & (not patient)
         wanted = (before == _codes.OK) & ~unbound
         guess = Guess(from_cartesian(r1, seed), load(solution.swept_angle, pack))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from koopflow._arrays import FloatArray, IntArray
-from koopflow._kernels.batches import Problems
+from koopflow._kernels.batches import MAX_REVOLUTIONS, Problems
 from koopflow._kernels.elements import Units
 from koopflow._kernels.functions import TURN, cos_sin
 from koopflow._kernels.jit import inline, kernel, routine
@@ -208,7 +208,9 @@ def scan(
         ends, first = ends_of(tables, work, units, problems, Pack(row, 1)), count
         revolutions = problems.revolutions[min(row, len(problems.revolutions) - 1)]
         nearly_whole = lane(dot(ends.radial, ends.towards), 0) > 0.9
-        for half in range(0 if revolutions else 1 if nearly_whole else 2, 2):
+        posed = 0 <= revolutions <= MAX_REVOLUTIONS and revolutions == math.floor(revolutions)
+        posed = posed and 0 < lane(ends.r1 * ends.r2 * ends.tof, 0) < math.inf
+        for half in range(0 if revolutions else 1 if nearly_whole else 2, 2 if posed else 0):
             centre = TURN * (revolutions + 0.25 + 0.5 * half)
             grid = _plan(tables, work, ends, centre, floor)
             for level in range(-grid.levels - 1, grid.levels + 2 if grid.headings else -1):

@@ -80,18 +80,22 @@ class Drifted(NamedTuple):
 
 
 @routine
-def ends_of(tables: Tables, work: Registers, units: Units, problems: Problems, pack: Pack) -> Ends:
-    shrink = fill(1 / units.length)
-    start, end = (
-        scaled(shrink, load_vector(problems.r1, pack)),
-        scaled(shrink, load_vector(problems.r2, pack)),
-    )
-    r1, r2, state = norm(start), norm(end), slot(tables, work, START)
+def potential_at(tables: Tables, work: Registers, r: Vector) -> Lanes:
+    """Any orbit through a point tells the potential there."""
+    radius, state = norm(r), slot(tables, work, START)
     for row in range(len(tables.coordinates)):
         state[row] = fill(0.0)
-    # Any orbit through r1 tells the potential there.
-    write(state, from_cartesian(start, scaled(1.0 / sqrt(r1), sideways(start))))
-    escape = 2.0 / r1 - 2.0 * depth_at(tables, work, state) / (r1 * r1)
+    write(state, from_cartesian(r, scaled(1.0 / sqrt(radius), sideways(r))))
+    return depth_at(tables, work, state) / (radius * radius)
+
+
+@routine
+def ends_of(tables: Tables, work: Registers, units: Units, problems: Problems, pack: Pack) -> Ends:
+    shrink = fill(1 / units.length)
+    start = scaled(shrink, load_vector(problems.r1, pack))
+    end = scaled(shrink, load_vector(problems.r2, pack))
+    r1, r2 = norm(start), norm(end)
+    escape = 2.0 / r1 - 2.0 * potential_at(tables, work, start)
     tof = load(problems.tof, pack) * (1 / units.time)
     return Ends(scaled(1.0 / r1, start), r1, scaled(1.0 / r2, end), r2, tof, escape)
 

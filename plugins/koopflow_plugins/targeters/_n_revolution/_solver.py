@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from koopflow import Body, Problem, _codes
-from koopflow._arrays import BoolArray, IntArray, dot, norm
+from koopflow._arrays import BoolArray, FloatArray, IntArray, cross, dot, norm
 from koopflow._kernels import WIDTH
 from koopflow._kernels.batches import Problems, Solution, in_blocks
 from koopflow._kernels.tables import scratch_for
@@ -33,9 +33,11 @@ from koopflow_plugins.targeters._n_revolution._secular import seed_from_near
 _LARGEST_BLOCK = 1 << 14
 _SEARCH_BLOCK, _LARGEST_SEARCH = 16, 512
 _SEEDS_PER_ROW = 64
+_FEW_PACKS = 2  # too few to gain by regrouping
 _CLOSE = 0.03  # of the speed: a solution this near to `near` needs no search
 _SEED_ERROR = 0.25  # of the speed
 _LITTLE_DRIFT = 25.0  # revolutions times (radius/p)², up to which a conic is a useful seed
+_NEARLY_RADIAL = 0.5  # a semi-latus rectum, in body radii
 _MARGIN = 0.9  # by which a perturbation might raise a conic's lowest point
 
 
@@ -118,6 +120,7 @@ class Solver:
         conic = conics(self._body.mu, rows._for_kernels(), len(rows.tof))
         exists = conic.status == _codes.OK
         deep = lowest_radius(self._body, rows, conic) < _MARGIN * self._body._length
+        deep |= self._semi_latus(rows.r1, conic) < _NEARLY_RADIAL
         reasons = {
             _codes.OUTSIDE_BOX: exists & (self.motion.box is not None),
             _codes.SERIES_DIVERGED: deep | (followed.status == _codes.SERIES_DIVERGED),
@@ -128,8 +131,7 @@ class Solver:
     def _seeds(self, rows: Problem, min_radius: float) -> tuple[Solution, IntArray]:
         """Every seed of every row, and the row of each."""
         conic, owner = every_conic(self._body, rows, _MARGIN * min_radius)
-        momentum = np.cross(rows.r1[owner], conic.v1)
-        semi_latus = dot(momentum, momentum) / (self._body.mu * self._body._length)
+        semi_latus = self._semi_latus(rows.r1[owner], conic)
         useful = rows.revolutions[owner] <= _LITTLE_DRIFT * semi_latus**2
         return _joined(
             [
@@ -139,22 +141,28 @@ class Solver:
             ]
         )
 
+    def _semi_latus(self, r1: FloatArray, conic: Solution) -> FloatArray:
+        """In body radii."""
+        momentum = cross(r1, conic.v1)
+        return dot(momentum, momentum) / (self._body.mu * self._body._length)
+
     def _scan(self, rows: Problem, min_radius: float) -> tuple[Solution, IntArray]:
-        valid = np.flatnonzero(rows.valid)
-        problems, floor = rows.rows(valid)._for_kernels(), min_radius / self._body._length
-        seeds, count = Seeds.empty(0), _SEEDS_PER_ROW * len(valid)
+        problems, floor = rows._for_kernels(), min_radius / self._body._length
+        seeds, count = Seeds.empty(0), _SEEDS_PER_ROW * len(rows.tof)
         while count > len(seeds.row):
             seeds = Seeds.empty(count)
-            count = self._run(scan, grid_memory(), problems, len(valid), floor, seeds)
-        return Solution.seeds(seeds.v1[:count], seeds.swept_angle[:count]), valid[seeds.row[:count]]
+            count = self._run(scan, grid_memory(), problems, len(rows.tof), floor, seeds)
+        return Solution.seeds(seeds.v1[:count], seeds.swept_angle[:count]), seeds.row[:count]
 
     def _correct(self, problems: Problems, solution: Solution) -> BoolArray:
         """Newton's method on every seed, in place. Returns where it went straight."""
         course = np.zeros(len(solution.status), np.uint8)
-        one_pack = len(course) <= WIDTH
-        self._run(correct, problems, solution, course, one_pack)
-        for kind in () if one_pack else (LINGERING, NEARLY_OPEN):
+        few = len(course) <= _FEW_PACKS * WIDTH
+        self._run(correct, problems, solution, course, few)
+        for kind in () if few else (LINGERING, NEARLY_OPEN):
             rows = np.flatnonzero(course == kind)
+            if not len(rows):
+                continue
             again, went = solution.take(rows), course[rows]
             self._run(correct, problems.take(rows), again, went, True)
             solution.put(rows, again)
@@ -167,5 +175,7 @@ class Solver:
 
 
 def _joined(parts: list[tuple[Solution, IntArray]]) -> tuple[Solution, IntArray]:
+    if len(parts) == 1:
+        return parts[0]
     owners = [np.zeros(0, np.int64), *(owner for _, owner in parts)]
     return Solution.joined([found for found, _ in parts]), np.concatenate(owners)
