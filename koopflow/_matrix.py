@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _USUAL_DEGREE, _USUAL_FUNCTIONS = 15, 6435
-_MAX_WORK = 50_000_000  # basis functions times terms of the rates
+_MAX_WORK = 15_000_000  # basis functions times terms of the rates, after grouping
 
 
 def with_degree(basis: Basis, dynamics: Dynamics) -> Basis:
@@ -55,7 +55,7 @@ def koopman_matrices(
     # Lⱼ ∂Lᵢ has degree 2n − 1 at most, so it is orthogonal to all that a fit leaves out.
     needed = None if exact else min(2 * int(degrees.max()) - 1, _MAX_DEGREE)
     rates = projector._field(dynamics, attrs.evolve(basis, degree=needed), basis._box.centre).rates
-    terms = sum(len(rate.coefficients) for field in rates.values() for rate in field)
+    terms = sum(len(_grouped(rate)[1]) for field in rates.values() for rate in field)
     if terms * len(degrees) > _MAX_WORK:
         raise InputError(
             f"The Koopman matrix is too large: {len(degrees):,} basis functions times {terms:,} "
@@ -87,26 +87,45 @@ def _matrix(basis: Basis, rates: Sequence[Polynomial]) -> "csr_array":
     position = np.argsort(places[np.arange(size), degrees.cumsum(axis=1)].sum(axis=1))
     # Sums of like size are merged, as in binary counting, to keep each addition cheap.
     sums: list[Any] = [csr_array((count, count))]
-    for coefficient, factors in _terms(basis, rates):
+    for factors in _terms(basis, rates):
         rows, numbers, values = _product(factors, degrees, places)
-        entries = coefficient * values, (rows.astype(np.int32), position[numbers].astype(np.int32))
+        entries = values, (rows.astype(np.int32), position[numbers].astype(np.int32))
         sums.append(csr_array(entries, shape=(count, count)))
         while len(sums) > 1 and sums[-2].nnz <= 2 * sums[-1].nnz:
             sums.append(sums.pop() + sums.pop())
     return sealed(sum(reversed(sums[:-1]), sums[-1]))
 
 
-def _terms(basis: Basis, rates: Sequence[Polynomial]) -> Iterator[tuple[float, list[FloatArray]]]:
-    """Each monomial in (state − centre), as a number and a one-dimensional operator a variable."""
+def _terms(basis: Basis, rates: Sequence[Polynomial]) -> Iterator[list[FloatArray]]:
+    """The rates in (state − centre) as a sum of products of one operator for each variable."""
     count, half_width = int(basis.degrees.max()) + 1, basis._box.half_width
     highest = max((int(rate.exponents.max(initial=0)) for rate in rates), default=0)
     jacobi, slope = basis._jacobi(count + highest), basis._differentiation(count)
     powers = [np.linalg.matrix_power(jacobi, n)[:count, :count] for n in range(highest + 1)]
     for variable, rate in enumerate(rates):
-        for exponents, coefficient in zip(rate.exponents, rate.coefficients, strict=True):
+        scaled = rate.coefficients * np.prod(half_width**rate.exponents, axis=1)
+        merged, shared, group = _grouped(rate)
+        for number, exponents in enumerate(shared):
+            members = np.flatnonzero(group == number)
             factors = [powers[n] for n in exponents]
-            factors[variable] = slope @ factors[variable]
-            yield coefficient * np.prod(half_width**exponents) / half_width[variable], factors
+            factors[merged] = np.sum(
+                [scaled[k] * powers[rate.exponents[k, merged]] for k in members], axis=0
+            )
+            factors[variable] = slope @ factors[variable] / half_width[variable]
+            yield factors
+
+
+def _grouped(rate: Polynomial) -> tuple[int, IntArray, IntArray]:
+    """Monomials that differ in one variable make one product.
+
+    Returns the variable that leaves the fewest, the exponents of each, and each monomial's number.
+    """
+    choices = [
+        np.unique(rate.exponents * (np.arange(rate.size) != k), axis=0, return_inverse=True)
+        for k in range(rate.size)
+    ]
+    best = int(np.argmin([len(shared) for shared, _ in choices]))
+    return best, choices[best][0], choices[best][1].ravel()
 
 
 def _product(

@@ -72,6 +72,7 @@ def test_every_targeter_works_with_every_model(targeter, name, dynamics):
         for v1 in (transfer.v1, near)
     )
     assert_allclose(transfer.v1, near, atol=0.02)
+    assert transfer.branch == "long-period"
     assert miss < (min(transfer.error_estimate, unperturbed_miss) if rough else 1e-4)
 
 

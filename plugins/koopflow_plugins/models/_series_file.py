@@ -25,6 +25,7 @@ def pack(setting: Setting, series: Series) -> dict[str, AnyArray]:
         "radii": np.zeros(0) if algebra.radii is None else algebra.radii,
         "heads": np.array([rule.head for rule in algebra.rules], np.int64),
         "fit_error": setting.fit_error,
+        "imbalance": np.array(setting.imbalance),
         "rates_orders": np.array(list(setting.rates), np.int64),
         "depth_orders": np.array(list(setting.depth), np.int64),
         "virial_orders": np.array(list(setting.virial), np.int64),
@@ -65,6 +66,7 @@ def unpack(arrays: Mapping[str, AnyArray]) -> tuple[Setting, Series]:
         dict(zip(arrays["depth_orders"].tolist(), polynomials("depth"), strict=True)),
         dict(zip(arrays["virial_orders"].tolist(), polynomials("virial"), strict=True)),
         arrays["fit_error"],
+        float(arrays["imbalance"]),
     )
     return setting, Series(fields("map_in"), fields("map_out"), fields("slow_flow"))
 
