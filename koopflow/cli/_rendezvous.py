@@ -48,7 +48,7 @@ def add_parser(subparsers: _options.Subparsers) -> None:
         "--resolution",
         type=int,
         metavar="N",
-        help="start from N squared samples (default: 48 to 200, by the orbits in the window)",
+        help="start from N squared samples (default: 80 to 200, by the orbits in the window)",
     )
     result = parser.add_argument_group("the result")
     result.add_argument("--json", action="store_true", help="print JSON, in km and s")

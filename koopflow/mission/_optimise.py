@@ -20,7 +20,7 @@ from koopflow.targeter import Targeter
 
 LOWEST_RESOLUTION, HIGHEST_RESOLUTION = 4, 1000
 
-_PER_ORBIT, _DEFAULT_RANGE = 3.0, (48, 200)
+_PER_ORBIT, _DEFAULT_RANGE = 3.0, (80, 200)
 
 
 def optimise(
