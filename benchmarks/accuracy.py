@@ -88,7 +88,8 @@ def izzo_solutions(r1, r2, tof):
             except ValueError:
                 break
             pair.sort(key=lambda velocities: length(velocities[0]))
-            solutions[count, prograde, "short-period"], solutions[count, prograde, "long-period"] = pair
+            for branch, velocities in zip(("short-period", "long-period"), pair, strict=True):
+                solutions[count, prograde, branch] = velocities
     return solutions
 
 

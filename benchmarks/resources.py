@@ -50,7 +50,9 @@ def measure_time(dynamics, count):
     import koopflow as kf
 
     arrays = problems(dynamics, int(count))
-    times = timeit.repeat(lambda: kf.lambert(**arrays, dynamics=dynamics, errors="status"), number=1)
+    times = timeit.repeat(
+        lambda: kf.lambert(**arrays, dynamics=dynamics, errors="status"), number=1
+    )
     print(min(times))
 
 
@@ -77,7 +79,9 @@ def measure_vectors():
         code = kernel.inspect_asm(kernel.signatures[0])
         kinds = re.findall(r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\b", code)
         widest = max(re.findall(r"%([xyz]mm)", code))
-        print(f"{kernel.__name__}: {kinds.count('p') / len(kinds):.1%} packed, in {widest};", end=" ")
+        print(
+            f"{kernel.__name__}: {kinds.count('p') / len(kinds):.1%} packed, in {widest};", end=" "
+        )
 
 
 def measure_import():

@@ -22,7 +22,7 @@ from peers import EARTH, Heyoka, izzo_loop, scipy_shooting
 
 import koopflow as kf
 
-BATCH, SAMPLE = 20_000, 400
+BATCH, SAMPLE, GRID = 20_000, 400, 140
 PAPER = np.array([5000.0, 10000, 2100]), np.array([-14600.0, 2500, 7000]), 3600.0
 
 
@@ -40,7 +40,9 @@ def batch(family, rng, count=BATCH):
 
 def solve(arcs, near):
     ends = arcs.r1, arcs.r2, arcs.tof
-    return kf.lambert(*ends, dynamics="j2", revolutions=arcs.revolutions, near=near, errors="status")
+    return kf.lambert(
+        *ends, dynamics="j2", revolutions=arcs.revolutions, near=near, errors="status"
+    )
 
 
 def sample(arcs, count):
@@ -79,13 +81,16 @@ def two_body_rows(rng):
     ours = seconds(lambda: kf.lambert(*ends), repeat=20) / BATCH
     theirs = seconds(lambda: izzo_loop(EARTH.mu, *ends)) / BATCH
     report("Two-body Lambert", "izzo2015 in a numba loop", theirs, ours)
-    rows = list(zip(*ends, strict=True))[:2000]
-    theirs = seconds(lambda: [lambert_rs.lambert_izzo_single(*row, 0, False) for row in rows])
-    report("Two-body Lambert", "lambert-rs, a call a row", theirs / len(rows), ours)
+    r1, r2, tof = (rows[:GRID] for rows in ends)  # lambert-rs takes batches only as a grid.
+    theirs = seconds(lambda: lambert_rs.lambert_izzo_vec(r1, r2, tof, 0, False))
+    ours = seconds(lambda: kf.lambert(r1[:, None], r2, tof), repeat=20)
+    report("Two-body Lambert, a grid", "lambert-rs", theirs / GRID**2, ours / GRID**2)
     ours = seconds(lambda: kf.lambert(*PAPER).v1, 2000)
     for peer, call in {
         "izzo2015": lambda: izzo2015(EARTH.mu, *PAPER),
-        "izzo2015, every option given": lambda: izzo2015(EARTH.mu, *PAPER, 0, True, True, 35, 1e-5, 1e-7),
+        "izzo2015, every option given": lambda: izzo2015(
+            EARTH.mu, *PAPER, 0, True, True, 35, 1e-5, 1e-7
+        ),
         "lambert-rs": lambda: lambert_rs.lambert_izzo_single(*PAPER, 0, False),
     }.items():
         report("One two-body call", peer, seconds(call, 2000), ours)
@@ -97,7 +102,9 @@ def single_calls(rng):
     rows = list(zip(arcs.r1, arcs.r2, arcs.tof, arcs.revolutions.tolist(), strict=True))
     count = seconds(lambda: [kf.lambert_all(*r[:3], revolutions=r[3], dynamics="j2") for r in rows])
     print(f"\nOne J2 call: {one * 1e3:.3f} ms.")
-    print(f"lambert_all for one sun-synchronous revolution count: {count / len(rows) * 1e3:.2f} ms.")
+    print(
+        f"lambert_all for one sun-synchronous revolution count: {count / len(rows) * 1e3:.2f} ms."
+    )
 
 
 def convergence(rng, heyoka):
@@ -129,7 +136,9 @@ def draw(path, rng, heyoka):
     for count in counts:
         arcs = batch(Family((count - 0.5, count + 0.5)), rng, 10_000)
         near, few = within(arcs.v1, rng), sample(arcs, 40)
-        conic = kf.lambert(few.r1, few.r2, few.tof, revolutions=few.angle // TURN, near=few.v1, errors="status")
+        conic = kf.lambert(
+            few.r1, few.r2, few.tof, revolutions=few.angle // TURN, near=few.v1, errors="status"
+        )
         misses = median_miss(few, conic.v1), median_miss(few, solve(few, near[:40]).v1)
         rows.append([*(1e6 * time for time in times_per_solve(arcs, near, heyoka)), *misses])
     peer_time, our_time, conic_miss, our_miss = np.transpose(rows)

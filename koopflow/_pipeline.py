@@ -48,7 +48,7 @@ def model_of(dynamics: OrbitalDynamics, order: int) -> KoopmanModel:
     """The perturbation model of polynomial dynamics."""
     try:
         # The force at a probe is part of the key, in case it reads something that has changed.
-        key = hash(dynamics), _probe(dynamics), type(order), hash(order)
+        key = hash((dynamics, order)), _probe(dynamics), type(order).__name__
     except TypeError:
         return _model.__wrapped__(dynamics, order, None)
     return _model(dynamics, order, key)

@@ -22,6 +22,7 @@ from koopflow._arrays import (
 from koopflow._flows import flow_rows, isolated
 from koopflow._matrix import koopman_matrices, with_degree
 from koopflow.basis import Basis
+from koopflow.box import Box
 from koopflow.dynamics import Dynamics
 from koopflow.errors import DynamicsError, InputError
 from koopflow.orbits._arc import Arc
@@ -200,6 +201,10 @@ class KoopmanModel(ABC):
         return False
 
     @property
+    def _limits(self) -> Box | None:
+        return self.basis.box if self._confined else None
+
+    @property
     def _longest_angle(self) -> float:
         """The most that an arc may sweep when its time comes from quadrature."""
         return LONGEST_ANGLE
@@ -219,10 +224,4 @@ class KoopmanModel(ABC):
         return self._make_motion(self.dynamics)
 
     def _make_motion(self, dynamics: OrbitalDynamics) -> KoopmanMotion:
-        return FlowMotion(
-            dynamics,
-            self._advance,
-            self._longest_angle,
-            box=self.basis.box,
-            confined=self._confined,
-        )
+        return FlowMotion(dynamics, self._advance, self._longest_angle, box=self._limits)

@@ -33,11 +33,11 @@ class Problems(NamedTuple):
 
     def part(self, start: int, stop: int) -> "Problems":
         fields = zip(self, _WIDTHS, strict=True)
-        return Problems(*(f if len(f) <= n else f[start * n : stop * n] for f, n in fields))
+        return Problems._make(f if len(f) <= n else f[start * n : stop * n] for f, n in fields)
 
     def take(self, rows: AnyArray) -> "Problems":
         fields = zip(self, _WIDTHS, strict=True)
-        return Problems(*(f if len(f) <= n else flat(f.reshape(-1, n)[rows]) for f, n in fields))
+        return Problems._make(f if len(f) <= n else flat(f.reshape(-1, n)[rows]) for f, n in fields)
 
 
 class Solution(NamedTuple):
@@ -81,7 +81,7 @@ class Solution(NamedTuple):
         self.long_period[rows], self.status[rows] = True, status
 
     def take(self, rows: AnyArray | slice) -> "Solution":
-        return Solution(*(field[rows] for field in self))
+        return Solution._make([field[rows] for field in self])
 
     def put(self, rows: AnyArray | slice, source: "Solution") -> None:
         for field, values in zip(self, source, strict=True):

@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from koopflow._arrays import FloatArray
+from koopflow._kernels import indices
 from koopflow._kernels.functions import cos_sin, exp
 from koopflow._kernels.jit import inline, kernel, routine
 from koopflow._kernels.lanes import (
@@ -38,7 +37,7 @@ from koopflow._kernels.tables import (
 from koopflow._kernels.vectors import load, pack_at, store
 
 # Slots of working memory, each of two states. The last holds one per Runge-Kutta stage.
-START, MEAN, END, PROBE, DEFECT, ROWS, _OMEGA, _TRIAL, _TURN, _STAGES = np.arange(10)
+START, MEAN, END, PROBE, DEFECT, ROWS, _OMEGA, _TRIAL, _TURN, _STAGES = indices(*range(10))
 
 _COARSE_TOLERANCE, _MIDDLE_ALLOWANCE = 2e-6, 1000.0
 _FAINT = 1e-3  # a shift of the frequencies

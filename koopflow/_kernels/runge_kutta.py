@@ -7,8 +7,9 @@ import numpy as np
 from numba.extending import overload
 
 from koopflow._arrays import FloatArray, IntArray
+from koopflow._kernels import indices
 
-EULER, ORDER_FOUR, ORDER_EIGHT = np.arange(3)
+EULER, ORDER_FOUR, ORDER_EIGHT = indices(0, 1, 2)
 
 
 class Tableaus(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from koopflow._arrays import AnyArray, FloatArray
-from koopflow._kernels import WIDTH
+from koopflow._kernels import WIDTH, indices
 
 _INDEX = np.uint32
 
@@ -42,18 +42,17 @@ COORDINATE = np.dtype(
 ONE, INPUTS = 0, 2  # program registers: the complex number 1, and the state
 
 # A model has these programs three times: to its lowest order, to its last but one, and in full.
-# (NumPy integers, because numba compiles a routine anew for each plain constant passed to it.)
-MAP_IN, MAP_OUT, SLOW_FLOW, FREQUENCIES = np.arange(4)
-COARSE, MIDDLE, FULL = np.array([0, 4, 8])
+MAP_IN, MAP_OUT, SLOW_FLOW, FREQUENCIES = indices(0, 1, 2, 3)
+COARSE, MIDDLE, FULL = indices(0, 4, 8)
 # And these once: the first-order secular rates, and r² times the potential.
-SECULAR, DEPTH = np.array([12, 13])
+SECULAR, DEPTH = indices(12, 13)
 
 # The registers of the quaternion elements, and of the time element with its two helpers.
 E_COS, E_SIN, Q0, Q3, Q1, Q2, KAPPA, COS_INCLINATION, CLOCK_B, CLOCK_A, CLOCK = range(11)
 # The rows of the secular program: the frequencies of the three oscillators, and the clock's rate.
 E_RATE, A_RATE, B_RATE, CLOCK_RATE = range(4)
 
-SLOTS = np.int64(24)  # states' worth of working memory
+(SLOTS,) = indices(24)  # states' worth of working memory
 
 
 class Tables(NamedTuple):

@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from koopflow._arrays import AnyArray, FloatArray
+from koopflow._kernels import indices
 from koopflow._kernels.jit import inline, routine
 from koopflow._kernels.lanes import WIDTH, Lanes, Mask, fill, lane, sqrt, where, with_lane
 
-_X, _Y, _Z = np.arange(3)
-_SCALAR, _TRIPLE = np.array([1, 3])
+_X, _Y, _Z = indices(0, 1, 2)
+_SCALAR, _TRIPLE = indices(1, 3)
 
 
 class Vector(NamedTuple):

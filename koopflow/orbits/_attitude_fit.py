@@ -40,7 +40,10 @@ def factors(drive_at: Callable[[FloatArray], FloatArray], state: Sequence[Any]) 
     distinct, which = np.unique(in_plane.reshape(-1, 3), axis=0, return_inverse=True)
     attitudes, _ = _design()
     blocks = np.array_split(distinct, 1 + len(distinct) // _STATES_AT_ONCE)
-    drives = [drive_at(oriented(*block.T[..., None], attitudes)) for block in blocks]
+    drives = [
+        drive_at(oriented(e_cos, e_sin, kappa, attitudes))
+        for e_cos, e_sin, kappa in (block.T[..., None] for block in blocks)
+    ]
     values = np.moveaxis(np.concatenate(drives), 0, -1).reshape(len(attitudes), -1)
     fitted = _fit(values).reshape(-1, len(distinct))
     return list(fitted[:, which.reshape(in_plane.shape[:-1])])

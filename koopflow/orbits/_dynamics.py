@@ -1,6 +1,7 @@
 """Dynamics whose state is a set of orbital elements."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -21,6 +22,7 @@ class OrbitalDynamics(Dynamics):
     """
 
     body: Body = attrs.field(default=EARTH, converter=as_body, kw_only=True)
+    _singularity: ClassVar[str] = ""  # the orbits that the elements cannot hold, and what can
 
     @abstractmethod
     def to_elements(self, r: ArrayLike, v: ArrayLike) -> FloatArray:

@@ -164,20 +164,28 @@ def _unsolved(row: Problem, motion: Motion, code: int) -> KoopflowError:
 
 def _model_failure(motion: Motion, code: int) -> KoopflowError:
     if code == _codes.OUTSIDE_BOX:
-        box = motion.box
-        return OutsideBoxError(
-            "The arc leaves the box on which the model was built"
-            + (f": {box._describe(motion.dynamics.variables)}." if box else "."),
-            "Build the model on a larger box, or around this orbit.",
-            valid=box,
-        )
+        return _outside(motion)
     if code == _codes.SERIES_DIVERGED:
         return ConvergenceError(
             "The perturbation series does not converge on this arc: the perturbation is too large "
             "on an orbit that is nearly radial or that dips deep inside the body.",
-            'Choose another direction, branch or revolution count, or use targeter="shooting".',
+            'Choose another direction, branch or count, raise order, or use targeter="shooting".',
         )
     return ConvergenceError(
         "The iteration did not converge.",
         "Pass near, a departure velocity close to the answer, or try another targeter.",
+    )
+
+
+def _outside(motion: Motion) -> KoopflowError:
+    box, singularity = motion.box, motion.dynamics._singularity
+    if box is None:
+        reason = singularity or "it leaves the box on which the model was built"
+        return OutsideBoxError(f"The model cannot follow this arc: {reason}.")
+    return OutsideBoxError(
+        "The arc leaves the box on which the model was built: "
+        f"{box._describe(motion.dynamics.variables)}.",
+        "Build the model on a larger box, or around this orbit"
+        + (f"; besides, {singularity}." if singularity else "."),
+        valid=box,
     )

@@ -10,7 +10,6 @@ from koopflow import _codes
 from koopflow._arrays import AnyArray, FloatArray, IntArray, as_rows, common_shape, norm
 from koopflow._flows import isolated, nearly_inside
 from koopflow._kernels.batches import Ends
-from koopflow.box import Box
 from koopflow.errors import InputError
 from koopflow.orbits._arc import Arc
 from koopflow.orbits._body import Body
@@ -29,37 +28,18 @@ _USELESS = 0.1  # an error estimate, against the radius, at which a row counts a
 
 
 @attrs.frozen(eq=False)
-class _Domain(Box):
-    """A box as errors describe it, for elements that are singular on some orbits."""
-
-    singularity: str
-    confines: bool
-
-    def _describe(self, names: tuple[str, ...]) -> str:
-        bounds = super()._describe(names) + "; besides, " if self.confines else ""
-        return bounds + self.singularity
-
-
-@attrs.frozen(eq=False)
 class FlowMotion(KoopmanMotion):
     """The time is the Gauss quadrature of r²/h along the model's solution.
 
     Attributes:
         advance: The model's flow.
         longest: The largest angle that an arc may sweep.
-        confined: Whether an arc fails when it leaves the box.
         judged: Whether arcs get an error estimate. Differences have no use for one.
     """
 
     advance: Advance
     longest: float
-    confined: bool = attrs.field(default=False, kw_only=True)
     judged: bool = attrs.field(default=True, kw_only=True)
-
-    def __attrs_post_init__(self) -> None:
-        if self.box and (singularity := getattr(self.dynamics, "_singularity", "")):
-            domain = _Domain(self.box.lower, self.box.upper, singularity, self.confined)
-            object.__setattr__(self, "box", domain)
 
     def sweep(self, r: FloatArray, v: FloatArray, angle: FloatArray) -> Arc:
         with np.errstate(all="ignore"):
@@ -117,7 +97,7 @@ class FlowMotion(KoopmanMotion):
         length: FloatArray,
     ) -> FloatArray:
         """The neighbours of an arc on a face of the box may lie just outside it."""
-        free = attrs.evolve(self, confined=False, judged=False)
+        free = attrs.evolve(self, box=None, judged=False)
         method = free.fly if move == self.fly else free.sweep
         return super()._differentiate(method, r, v, length)
 
@@ -136,7 +116,7 @@ class FlowMotion(KoopmanMotion):
         rows = codes == _codes.OK
         states[rows], _ = isolated(self.dynamics.to_elements, states.shape[1:], r[rows], v[rows])
         inside = np.isfinite(states).all(axis=1)
-        if self.confined and self.box:
+        if self.box:
             inside &= nearly_inside(self.box, states, moved=False)
         return states, np.where(rows & ~inside, _codes.OUTSIDE_BOX, codes).astype(np.uint8)
 
@@ -151,7 +131,7 @@ class FlowMotion(KoopmanMotion):
     def _cover(self, states: FloatArray, angle: FloatArray) -> tuple[Panels, AnyArray]:
         def advance(starts: FloatArray, angles: FloatArray) -> tuple[FloatArray, AnyArray]:
             moved, codes = self.advance(starts, angles)
-            if self.confined and self.box:
+            if self.box:
                 left = ~nearly_inside(self.box, moved, moved=True).all(axis=1)
                 codes = np.where(left & (codes == _codes.OK), _codes.OUTSIDE_BOX, codes)
             return moved, codes

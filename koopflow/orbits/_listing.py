@@ -37,7 +37,7 @@ def each_count(problem: Problem, revolutions: Any, body: Body) -> Problem:
     rows = rows.rows(counts <= bound)
     if len(rows.tof) > _MAX_COUNTS:
         raise InputError(
-            f"tof = {problem.tof:g} leaves room for up to {bound:,.0f} revolutions, and lambert_all "
+            f"tof = {problem.tof:g} has room for up to {bound:,.0f} revolutions, and lambert_all "
             f"tries at most {_MAX_COUNTS:,} counts at once.",
             "Pass a narrower range as revolutions, or check the units of tof.",
             value=len(rows.tof),

@@ -11,7 +11,7 @@ import numpy as np
 from koopflow._arrays import AnyArray, FloatArray, dot, norm, whole_number
 from koopflow.box import Box
 from koopflow.dynamics import _Part
-from koopflow.errors import DynamicsError, InputError, NotPolynomialError
+from koopflow.errors import DynamicsError, InputError, KoopflowError, NotPolynomialError
 from koopflow.orbits import _attitude_fit, _elements
 from koopflow.orbits._body import Body
 from koopflow.orbits._elements import Drive, Elements
@@ -27,6 +27,13 @@ _LOW_ORBITS = Box([-1e-3, -1e-3, 0.969] + [-1] * 5, [1e-3, 1e-3, 0.971] + [1] * 
 @attrs.frozen
 class Perturbation(Forced):
     """What `Potential` and `Force` have in common."""
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls) and "__attrs_attrs__" not in vars(cls):
+            raise DynamicsError(
+                f"{cls.__name__} defines __init__, but dynamics are frozen once made.",
+                "Decorate the class with @attrs.frozen, and declare its parameters as fields.",
+            )
 
     @abstractmethod
     def _acceleration(self, r: FloatArray, v: FloatArray, time: FloatArray | None) -> FloatArray:
@@ -130,14 +137,22 @@ class Perturbation(Forced):
 
     def _call(self, formula: Callable[[Point], Any], point: Point, columns: int) -> AnyArray:
         """A user's formula at a point, checked, with one row per sample."""
-        returned, rows = formula(point), len(point.position)
-        value = np.asarray(returned)
+        name, rows = f"{type(self).__name__}.{formula.__name__}", len(point.position)
+        try:
+            value = np.asarray(returned := formula(point))
+        except ValueError as error:
+            if isinstance(error, KoopflowError) or "shape" not in str(error):
+                raise
+            raise DynamicsError(
+                f"{name} mixes shapes: {error}".strip() + ".",
+                "Vectors have shape (n, 3) and scalars (n, 1): reduce with keepdims=True, and "
+                "join columns with np.hstack.",
+            ) from error
         one_per_sample = ((), (rows,), (rows, 1)) if columns == 1 else ((3,), (1, 3), (rows, 3))
         if returned is None or value.shape not in one_per_sample or value.dtype.kind not in "iufO":
             got = f"{value.dtype} of shape {value.shape}" if value.ndim else repr(returned)
             raise DynamicsError(
-                f"{type(self).__name__}.{formula.__name__} returned the wrong shape or type: "
-                f"{got:.60} for {rows} samples.",
+                f"{name} returned the wrong shape or type: {got:.60} for {rows} samples.",
                 f"Return real numbers of shape (n, {columns}), one row per sample.",
                 value=value.shape,
                 valid=(rows, columns),
@@ -147,7 +162,7 @@ class Perturbation(Forced):
             broken = ~np.isfinite(value).all(axis=1) & np.isfinite(point.position).all(axis=1)
             if broken.any():
                 raise DynamicsError(
-                    f"{type(self).__name__}.{formula.__name__} returned NaN or infinity at "
+                    f"{name} returned NaN or infinity at "
                     f"r = {np.round(point.position[broken][0], 3).tolist()}.",
                     "Correct the formula so that it is finite above the body's surface.",
                     value=point.position[broken][0],

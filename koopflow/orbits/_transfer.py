@@ -41,8 +41,8 @@ class Transfer:
     """A transfer orbit, or an array of them, in the body's units.
 
     For one problem the fields are vectors and plain scalars. For a batch they have the batch's
-    leading axes, and indexing gives part of it. Targeters make transfers; yours can call
-    `from_departure`.
+    leading axes, and indexing gives part of it. The constructor is private: a targeter
+    of your own makes its result with `from_departure`.
     """
 
     _problem: Problem
@@ -194,7 +194,7 @@ class Transfer:
 
     def __getitem__(self, index: Any) -> "Transfer":
         if not self.shape:
-            raise TypeError("A single transfer cannot be indexed.")
+            raise TypeError("One transfer cannot be indexed or unpacked: read its v1 and v2.")
         key = index if isinstance(index, tuple) else (index,)
 
         def select(field: AnyArray, tail: Shape) -> AnyArray:

@@ -95,7 +95,7 @@ class Polynomial:
             return Polynomial._dot([(self, other)], self.size)
         if not isinstance(other, Complex):
             return NotImplemented
-        scaled = Polynomial(self.exponents, self.coefficients * other)  # type: ignore[operator]
+        scaled = Polynomial(self.exponents, self.coefficients * other)
         return scaled if other != 0 else Polynomial.constant(0, self.size)
 
     __radd__ = __add__
@@ -105,10 +105,10 @@ class Polynomial:
         return self * -1
 
     def __sub__(self, other: Any) -> "Polynomial":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "Polynomial":
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, other: Any) -> "Polynomial":
         quotient: Polynomial = self * other**-1.0
@@ -136,8 +136,10 @@ class Polynomial:
     def __bool__(self) -> NoReturn:
         _refuse("A condition on the state")
 
-    def __eq__(self, other: object) -> NoReturn:
-        _refuse("A comparison of the state")
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Complex):  # A formula is about to branch on the state.
+            _refuse("A comparison of the state")
+        return self is other
 
     __hash__ = object.__hash__
 

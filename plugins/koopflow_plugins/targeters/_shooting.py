@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from koopflow import KoopmanModel, OrbitalDynamics, Problem, Targeter, Transfer, _codes
-from koopflow._arrays import BoolArray, FloatArray, IntArray, norm, numbers, whole_number
+from koopflow._arrays import BoolArray, IntArray, norm, numbers, whole_number
 from koopflow._kernels.batches import POLAR_ROUNDING, Solution
 from koopflow._pipeline import model_of, orbital_dynamics, polynomial_part
 from koopflow.errors import ConvergenceError, InputError
@@ -23,6 +23,7 @@ from koopflow_plugins.targeters._flights import (
     Propagator,
     departures,
 )
+from koopflow_plugins.targeters._n_revolution._choice import distinct
 from koopflow_plugins.targeters._n_revolution._targeter import NRevolution
 
 _DEFAULT_TOLERANCE = 1e-9  # of the length of r2
@@ -138,7 +139,7 @@ class Shooting(Targeter):
         seeds, owner = Solution.joined([own._solution, conics]), np.append(owner, conic_owner)
         lost = np.arange(len(owner)) >= own.shape[0]
         found = self._corrected(model, rows.rows(owner), seeds, lost)
-        kept = _distinct(found.v1, owner)
+        kept = distinct(rows, found._solution, owner, _SAME)
         return found[kept], owner[kept]
 
     def _divide(self, dynamics: OrbitalDynamics) -> tuple[Targeter, OrbitalDynamics]:
@@ -171,7 +172,8 @@ class Shooting(Targeter):
         ok = seeds.status == _codes.OK
         keys = departures(problem.r1[ok], seeds.v1[ok], problem.tof[ok])
         counts = dict(zip(keys, flights[ok].tolist(), strict=True))
-        return Transfer(problem, attrs.evolve(flown, flights=counts), seeds)
+        box = model._motion.box if flown.dynamics.variables == model.dynamics.variables else None
+        return Transfer(problem, attrs.evolve(flown, flights=counts, box=box), seeds)
 
     def _flown(self, model: KoopmanModel) -> Flown:
         modelled = model._motion.dynamics
@@ -214,10 +216,3 @@ def _beyond_the_series(model: KoopmanModel, rows: Problem) -> tuple[Solution, In
     lowest = np.minimum(np.minimum(norm(conics.r1), norm(conics.r2)), conics.body._length)
     kept = diverged & (conics.min_radius >= lowest)
     return conics._solution.take(kept), owner[kept]
-
-
-def _distinct(v1: FloatArray, owner: IntArray) -> IntArray:
-    """One of each set of equal transfers, ordered by row."""
-    ranked = np.lexsort((v1 @ [0.61, 0.53, 0.59], owner))
-    close = norm(np.diff(v1[ranked], axis=0)) < _SAME * norm(v1[ranked[1:]])
-    return np.delete(ranked, 1 + np.flatnonzero(close & (np.diff(owner[ranked]) == 0)))

@@ -83,7 +83,7 @@ class Algebra:
                 polynomial = rule.apply(polynomial, multiples)
         if self.radii is None:
             return polynomial
-        return polynomial._where(self._sizes(polynomial) > _NEGLIGIBLE)
+        return polynomial._where(term_sizes(polynomial, self.radii) > _NEGLIGIBLE)
 
     def combine(self, pairs: Pairs) -> Polynomial:
         """Σ left·right, reduced."""
@@ -101,7 +101,9 @@ class Algebra:
     def along(self, field: Field, function: Polynomial) -> Pairs:
         """The products that make up the derivative of a function along a field."""
         moving = (
-            k for k in np.flatnonzero(function.exponents.any(axis=0)) if not field[k]._is_zero
+            k
+            for k in np.flatnonzero(function.exponents.any(axis=0)).tolist()
+            if not field[k]._is_zero
         )
         return [
             pair for k in moving for pair in self._significant(field[k], function.derivative(k))
@@ -139,20 +141,25 @@ class Algebra:
                     kept.append((left._where(matching[0]), right._where(matching[1])))
         return kept
 
-    def _sizes(self, polynomial: Polynomial) -> FloatArray:
-        return np.asarray(
-            np.abs(polynomial.coefficients) * np.prod(self.radii**polynomial.exponents, axis=1)
-        )
-
     def _significant(self, left: Polynomial, right: Polynomial) -> Pairs:
         """One product, in bands of size, without the parts that are negligible on the box."""
         if self.radii is None:
             return [(left, right)]
-        bands, sizes = np.ceil(np.log10(self._sizes(left))), self._sizes(right)
+        bands, sizes = (
+            np.ceil(np.log10(term_sizes(left, self.radii))),
+            term_sizes(right, self.radii),
+        )
         return [
             (left._where(bands == band), right._where(sizes * 10**band > _NEGLIGIBLE))
             for band in np.unique(bands)
         ]
+
+
+def term_sizes(polynomial: Polynomial, radii: FloatArray) -> FloatArray:
+    """The largest value of each term while each variable stays within its radius."""
+    return np.asarray(
+        np.abs(polynomial.coefficients) * np.prod(radii**polynomial.exponents, axis=1)
+    )
 
 
 def _batches(pairs: Pairs) -> list[Pairs]:

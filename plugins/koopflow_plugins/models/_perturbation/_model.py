@@ -12,24 +12,22 @@ from koopflow import KoopmanModel, OrbitalDynamics, Polynomial
 from koopflow._arrays import (
     AnyArray,
     FloatArray,
-    as_rows,
-    common_shape,
-    numbers,
     vectors,
     whole_number,
 )
+from koopflow._flows import flow_rows
 from koopflow._kernels.batches import flat, in_blocks
 from koopflow._kernels.tables import Tables, scratch_for
 from koopflow._model_file import unbuilt
-from koopflow.errors import ConvergenceError, InputError, OutsideBoxError
+from koopflow.errors import ConvergenceError, OutsideBoxError
 from koopflow.orbits._forced import Forced
 from koopflow.orbits._motion import KoopmanMotion
 from koopflow.orbits._table_motion import PERTURBED_BLOCK, TableMotion
 from koopflow_plugins.models._perturbation._cache import cached_series
 from koopflow_plugins.models._perturbation._normal_form import Series
+from koopflow_plugins.models._perturbation._packing import pack, unpack
 from koopflow_plugins.models._perturbation._setting import Setting
 from koopflow_plugins.models._perturbation._tabulate import frequency_shifts, tabulate
-from koopflow_plugins.models._series_file import pack, unpack
 
 _MAX_ORDER = 8
 _DIVERGENT = 0.3  # the size of the last terms against that of the state
@@ -67,18 +65,15 @@ class Perturbation(KoopmanModel):
 
         tables, to_registers = self._tables, self._setting.modes.to_registers
         size = len(to_registers)
-        given, turns = vectors(states, "states", size), numbers(angles, "angles")
-        shape = common_shape(states=given.shape[:-1], angles=turns.shape)
-        if not (np.isfinite(given).all() and np.isfinite(turns).all()):
-            raise InputError("states or angles holds NaN or infinity.", "Use finite numbers.")
-        self._require_inside(given)
-        rows, turns = as_rows(given, shape, (size,)), flat(as_rows(turns, shape))
+        rows, turns, shape = flow_rows(states, angles, size)
+        self._require_inside(rows)
+        lengths = flat(turns)
         columns = np.zeros((len(tables.coordinates) + 1, len(rows)))
         columns[:size] = to_registers @ rows.T
         scale = np.abs(columns).max(axis=0)
 
         def work(start: int, stop: int) -> None:
-            flow_states(tables, scratch_for(tables), columns, turns, start, stop)
+            flow_states(tables, scratch_for(tables), columns, lengths, start, stop)
 
         in_blocks(work, len(rows), PERTURBED_BLOCK)
         if not (
@@ -145,7 +140,7 @@ class Perturbation(KoopmanModel):
     def _make_motion(self, dynamics: OrbitalDynamics) -> KoopmanMotion:
         if not isinstance(dynamics, Forced):
             return super()._make_motion(dynamics)
-        return TableMotion(dynamics, self._tables, box=self.basis.box if self._confined else None)
+        return TableMotion(dynamics, self._tables, box=self._limits)
 
     def _stored(self) -> dict[str, AnyArray]:
         return pack(self._setting, self._series)

@@ -29,7 +29,7 @@ def tabulate(setting: Setting, series: Series, box: Box) -> Tables:
         assembler.add(_outputs(algebra, slow_flow))
         assembler.add(_rows(frequency_shifts(algebra, slow_flow)))
     tick = series.slow_flow[0][CLOCK] if setting.has_clock else algebra.zero[0]
-    steady_tick = tick._where(~_phases(algebra, tick).any(axis=1))
+    steady_tick = tick._where(np.count_nonzero(_phases(algebra, tick), axis=1) == 0)
     assembler.add(_rows([*frequency_shifts(algebra, series.slow_flow[0]), steady_tick]))
     assembler.add(_rows([Polynomial._sum(setting.depth.values(), algebra.size)]))
     return Tables(

@@ -11,13 +11,13 @@ _SAME = 3e-7  # of the speed
 _SKEW = np.array([0.61, 0.53, 0.59])  # any direction that no symmetry of a problem singles out
 
 
-def distinct(rows: Problem, found: Solution, owner: IntArray) -> IntArray:
+def distinct(rows: Problem, found: Solution, owner: IntArray, same: float = _SAME) -> IntArray:
     """One of each set of equal transfers that are ok, ordered by owner."""
     good = np.flatnonzero(found.status == _codes.OK)
     ranked = good[np.lexsort((dot(found.v1[good], _SKEW), owner[good]))]
     v1, owner = found.v1[ranked], owner[ranked]
     # Copies differ by what the iteration left, which is a share of the error estimate.
-    blur = norm(v1) * (_SAME + found.error_estimate[ranked] / norm(rows.r2[owner]))
+    blur = norm(v1) * (same + found.error_estimate[ranked] / norm(rows.r2[owner]))
     repeated = np.zeros(len(ranked), bool)
     for gap in (1, 2, 3):
         repeated[gap:] |= (owner[gap:] == owner[:-gap]) & (norm(v1[gap:] - v1[:-gap]) < blur[gap:])

@@ -104,7 +104,7 @@ class Solver:
         count = len(rows.tof)
         seeds, owner = self._seeds(rows, 0.0)
         if rows.near is not None:  # Seeds far beyond a solution that is in hand cannot beat it.
-            limit = norm(followed.v1 - rows.near) + _SEED_ERROR * norm(followed.v1)
+            limit = self._trusted_distance(rows, followed) + _SEED_ERROR * norm(followed.v1)
             hopeful = ~(norm(seeds.v1 - rows.near[owner]) > limit[owner])
             seeds, owner = seeds.take(hopeful), owner[hopeful]
         self._correct(rows.rows(owner)._for_kernels(), seeds)
@@ -115,6 +115,15 @@ class Solver:
         best.put(owner[chosen], found.take(chosen))
         return best
 
+    def _trusted_distance(self, rows: Problem, followed: Solution) -> FloatArray:
+        """From `near` to where it led. Deep in the body the drift makes countless transfers, so
+        one that was stumbled on there, far from `near`, is struck out."""
+        distance = norm(followed.v1 - rows.near)
+        deep = lowest_radius(self._body, rows, followed) < _MARGIN * self._body._length
+        stray = deep & (distance > _CLOSE * norm(followed.v1))
+        followed.fail(stray, _codes.NO_SOLUTION)
+        return np.where(stray, np.nan, distance)
+
     def _reasons(self, rows: Problem, followed: Solution) -> IntArray:
         """Why each row would have no answer, judging by its two-body transfer."""
         conic = conics(self._body.mu, rows._for_kernels(), len(rows.tof))
@@ -123,7 +132,7 @@ class Solver:
         deep |= self._semi_latus(rows.r1, conic) < _NEARLY_RADIAL
         reasons = {
             _codes.OUTSIDE_BOX: exists & (self.motion.box is not None),
-            _codes.SERIES_DIVERGED: deep | (followed.status == _codes.SERIES_DIVERGED),
+            _codes.SERIES_DIVERGED: deep | (exists & (followed.status == _codes.SERIES_DIVERGED)),
             _codes.NOT_CONVERGED: exists & (rows.revolutions == 0),
         }
         return np.select(list(reasons.values()), list(reasons), _codes.NO_SOLUTION)

@@ -35,13 +35,19 @@ def pack(setting: Setting, series: Series) -> dict[str, AnyArray]:
         "depth": list(setting.depth.values()),
         "virial": list(setting.virial.values()),
         "rates": _joined(setting.rates.values()),
-        "map_in": _joined(series.map_in),
-        "map_out": _joined(series.map_out),
-        "slow_flow": _joined(series.slow_flow),
     }
     for name, polynomials in lists.items():
         arrays |= _terms(name, polynomials, algebra.size)
-    return arrays
+    return arrays | pack_series(series, algebra.size)
+
+
+def pack_series(series: Series, size: int) -> dict[str, AnyArray]:
+    parts = (_terms(name, _joined(fields), size) for name, fields in series._asdict().items())
+    return {name: array for part in parts for name, array in part.items()}
+
+
+def unpack_series(arrays: Mapping[str, AnyArray], size: int) -> Series:
+    return Series._make(_fields(arrays, name, size) for name in Series._fields)
 
 
 def unpack(arrays: Mapping[str, AnyArray]) -> tuple[Setting, Series]:
@@ -52,27 +58,28 @@ def unpack(arrays: Mapping[str, AnyArray]) -> tuple[Setting, Series]:
     def polynomials(name: str) -> list[Polynomial]:
         return _polynomials(arrays, name, size)
 
-    def fields(name: str) -> list[Field]:
-        components = polynomials(name)
-        return [components[first : first + size] for first in range(0, len(components), size)]
-
     modes = Modes(arrays["modes"], eigenvalues[: len(origin)], origin)
     rules = tuple(map(Rule, arrays["heads"], polynomials("tails")))
     radii = arrays["radii"] if len(arrays["radii"]) else None
     setting = Setting(
         modes,
         Algebra(eigenvalues, modes.oscillators, rules, radii),
-        dict(zip(arrays["rates_orders"].tolist(), fields("rates"), strict=True)),
+        dict(zip(arrays["rates_orders"].tolist(), _fields(arrays, "rates", size), strict=True)),
         dict(zip(arrays["depth_orders"].tolist(), polynomials("depth"), strict=True)),
         dict(zip(arrays["virial_orders"].tolist(), polynomials("virial"), strict=True)),
         arrays["fit_error"],
         float(arrays["imbalance"]),
     )
-    return setting, Series(fields("map_in"), fields("map_out"), fields("slow_flow"))
+    return setting, unpack_series(arrays, size)
 
 
 def _joined(fields: Iterable[Field]) -> list[Polynomial]:
     return [component for field in fields for component in field]
+
+
+def _fields(arrays: Mapping[str, AnyArray], name: str, size: int) -> list[Field]:
+    components = _polynomials(arrays, name, size)
+    return [components[first : first + size] for first in range(0, len(components), size)]
 
 
 def _terms(name: str, polynomials: Sequence[Polynomial], size: int) -> dict[str, AnyArray]:
