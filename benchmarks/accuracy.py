@@ -106,8 +106,9 @@ def main():
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
     families = read(arguments.arcs) if arguments.arcs else draw_all(arguments.seed, arguments.count)
-    print("| Family | Propagation (mm) | Found with `near` | Its miss (mm) | Found by `lambert_all` "
-          "| Median estimate (mm) | Miss / estimate |\n|---|--:|--:|--:|--:|--:|--:|")  # fmt: skip
+    print("| Family | Propagation (mm) | Found with `near` | Its miss (mm) ", end="")
+    print("| Found by `lambert_all` | Median estimate (mm) | Miss / estimate |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     for name, arcs in families.items():
         options = {**arcs.options, "order": ORDERS.get(name, 3)}
         found, miss = with_near(arcs, options, rng)
