@@ -104,7 +104,8 @@ class Solver:
         count = len(rows.tof)
         seeds, owner = self._seeds(rows, 0.0)
         if rows.near is not None:  # Seeds far beyond a solution that is in hand cannot beat it.
-            limit = self._trusted_distance(rows, followed) + _SEED_ERROR * norm(followed.v1)
+            limit = self._trusted_distance(rows, rows.near, followed)
+            limit += _SEED_ERROR * norm(followed.v1)
             hopeful = ~(norm(seeds.v1 - rows.near[owner]) > limit[owner])
             seeds, owner = seeds.take(hopeful), owner[hopeful]
         self._correct(rows.rows(owner)._for_kernels(), seeds)
@@ -115,10 +116,10 @@ class Solver:
         best.put(owner[chosen], found.take(chosen))
         return best
 
-    def _trusted_distance(self, rows: Problem, followed: Solution) -> FloatArray:
+    def _trusted_distance(self, rows: Problem, near: FloatArray, followed: Solution) -> FloatArray:
         """From `near` to where it led. Deep in the body the drift makes countless transfers, so
         one that was stumbled on there, far from `near`, is struck out."""
-        distance = norm(followed.v1 - rows.near)
+        distance = norm(followed.v1 - near)
         deep = lowest_radius(self._body, rows, followed) < _MARGIN * self._body._length
         stray = deep & (distance > _CLOSE * norm(followed.v1))
         followed.fail(stray, _codes.NO_SOLUTION)
