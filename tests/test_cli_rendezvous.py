@@ -103,3 +103,11 @@ def test_mistakes_are_explained(rendezvous, words, code, message):
     status, out, err = rendezvous(*words.split())
     assert (status, out) == (code, "")
     assert message in err
+
+
+def test_a_name_in_a_legacy_code_page_is_found(rendezvous, tmp_path):
+    sets = [*made_up.debris(2), made_up.element_set(90003, "ОБЛОМОК")]
+    (tmp_path / "debris.tle").write_text(made_up.as_tle(sets), encoding="cp1251")
+    code, out, _ = rendezvous("--to", "обломок", "--encoding", "cp1251", "--json")
+    assert code == 0
+    assert json.loads(out)["to"]["name"] == "ОБЛОМОК"

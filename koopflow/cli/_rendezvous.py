@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
 
     options = search_options(args)
     _check_files(args)
-    catalogue = read_catalogue(args.catalogue)
+    catalogue = read_catalogue(args.catalogue, encoding=args.encoding)
     origin, target = catalogue.find(args.origin), catalogue.find(args.target)
     if origin == target:
         args.refuse(f"--from and --to are the same object, {origin}.")

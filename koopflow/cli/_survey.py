@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     if args.resolution is not None:
         options["resolution"] = args.resolution
     result = survey(
-        read_catalogue(args.catalogue),
+        read_catalogue(args.catalogue, encoding=args.encoding),
         args.output,
         scheduler=args.scheduler,
         progress=not args.no_progress,

@@ -9,12 +9,15 @@ from koopflow.registry import create
 
 
 def add_window(parser: _options.Options) -> None:
-    """CATALOG, --depart and --tof."""
+    """CATALOG, its --encoding, --depart and --tof."""
     parser.add_argument(
         "catalogue",
         type=Path,
         metavar="CATALOG",
         help="two- or three-line element sets, or OMM as CSV or JSON",
+    )
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="code page of a CATALOG that is not Unicode: cp1251"
     )
     parser.add_argument(
         "--depart",

@@ -57,7 +57,7 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     except ImportError as error:
         raise MissingExtraError(
             "A scheduler needs Dask, which is not installed.",
-            'Install the extra: pip install "koopflow[dask]".',
+            'Install the extra koopflow[dask]: from a clone, pip install ".[dask]".',
         ) from error
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -108,9 +108,9 @@ _NAMED = {
         ),
         # μ: JPL ephemeris DE440. Radius and J2: NASA Moon fact sheet.
         Body(4902.800118, 1738.1, (2.027e-4,), name="moon"),
-        # μ: JPL satellite ephemeris MAR097. Radius: IAU WGCCRE 2015. J2: NASA Mars fact sheet.
+        # μ: NAIF gm_de431, shortened. Radius: IAU WGCCRE 2015. J2: NASA Mars fact sheet.
         Body(42828.37, 3396.19, (1.96045e-3,), name="mars"),
-        # μ: JPL satellite ephemeris JUP310. Radius: IAU WGCCRE 2015. J2: NASA Jupiter fact sheet.
+        # μ: NAIF gm_de431, shortened. Radius: IAU WGCCRE 2015. J2: NASA Jupiter fact sheet.
         Body(126686534.0, 71492.0, (1.4736e-2,), name="jupiter"),
         # μ: Jacobson and others (2006). Radius: IAU WGCCRE 2015. J2: NASA Saturn fact sheet.
         Body(37931207.7, 60268.0, (1.6298e-2,), name="saturn"),
