@@ -116,10 +116,9 @@ def dot(left: AnyArray, right: AnyArray) -> FloatArray:
 
 def cross(left: AnyArray, right: AnyArray) -> FloatArray:
     """The vector product of each pair of rows; on a few rows, much quicker than `np.cross`."""
-    products: FloatArray = (
-        left[..., _NEXT] * right[..., _LAST] - left[..., _LAST] * right[..., _NEXT]
-    )
-    return products
+    forwards: FloatArray = left.take(_NEXT, -1) * right.take(_LAST, -1)
+    backwards: FloatArray = left.take(_LAST, -1) * right.take(_NEXT, -1)
+    return forwards - backwards
 
 
 def unit(rows: AnyArray) -> FloatArray:

@@ -73,7 +73,7 @@ class Solution(NamedTuple):
 
     @classmethod
     def joined(cls, parts: "list[Solution]") -> "Solution":
-        return cls(*map(np.concatenate, zip(cls.empty(0), *parts, strict=True)))
+        return cls(*map(np.concatenate, zip(*parts, strict=True))) if parts else cls.empty(0)
 
     def fail(self, rows: AnyArray | slice, status: AnyArray | int) -> None:
         for field in (self.v1, self.v2, self.swept_angle, self.error_estimate):

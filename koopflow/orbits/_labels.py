@@ -11,13 +11,17 @@ _NEARLY_POLAR = 1e-9
 
 def is_prograde(r1: FloatArray, r2: FloatArray, v1: FloatArray) -> BoolArray:
     """Whether h_z > 0. In a polar plane, whether the arc is the short way."""
-    momentum, plane = cross(r1, v1), cross(r1, r2)
+    momentum = cross(r1, v1)
+    upwards = momentum[..., 2] > 0
+    clear = np.abs(momentum[..., 2]) > _NEARLY_POLAR * norm(momentum)
+    if clear.all():
+        return np.asarray(upwards)
+    plane = cross(r1, r2)
     products = np.abs(r1[..., 0] * r2[..., 1]) + np.abs(r1[..., 1] * r2[..., 0])
     rounding = POLAR_ROUNDING * norm(momentum) * norm(r1) * norm(r2)
     short_way = dot(momentum, plane) >= -rounding
     by_geometry = short_way == (plane[..., 2] >= -POLAR_ROUNDING * products)
-    clear = np.abs(momentum[..., 2]) > _NEARLY_POLAR * norm(momentum)
-    return np.where(clear, momentum[..., 2] > 0, by_geometry)
+    return np.where(clear, upwards, by_geometry)
 
 
 def is_long_period(

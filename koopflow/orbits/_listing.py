@@ -12,7 +12,7 @@ from koopflow.errors import InputError
 from koopflow.orbits._body import Body
 from koopflow.orbits._failures import require_valid
 from koopflow.orbits._labels import is_prograde
-from koopflow.orbits._problem import Problem
+from koopflow.orbits._problem import Problem, is_count
 from koopflow.orbits._transfer import Transfer
 
 _MAX_COUNTS = 10_000
@@ -31,25 +31,28 @@ def each_count(problem: Problem, revolutions: Any, body: Body) -> Problem:
     # No orbit that reaches both ends is quicker than the one that falls straight to the centre.
     axis = max(math.hypot(*problem.r1), math.hypot(*problem.r2)) / 2
     bound = float(problem.tof) / (2 * math.pi) * math.sqrt(body.mu / axis) / axis
-    counts = np.arange(min(bound, MAX_REVOLUTIONS)) if revolutions is None else _asked(revolutions)
-    rows = Problem(problem.r1, problem.r2, problem.tof, revolutions=counts, near=problem.near)
-    require_valid(rows, locate=False)
-    rows = rows.rows(counts <= bound)
-    if len(rows.tof) > _MAX_COUNTS:
+    counts = (
+        np.arange(0.0, min(bound, MAX_REVOLUTIONS)) if revolutions is None else _asked(revolutions)
+    )
+    if not is_count(counts).all():
+        require_valid(problem._for_each(counts), locate=False)
+    counts = counts[counts <= bound]
+    if len(counts) > _MAX_COUNTS:
         raise InputError(
             f"tof = {problem.tof:g} has room for up to {bound:,.0f} revolutions, and lambert_all "
             f"tries at most {_MAX_COUNTS:,} counts at once.",
             "Pass a narrower range as revolutions, or check the units of tof.",
-            value=len(rows.tof),
+            value=len(counts),
             valid=(0, _MAX_COUNTS),
         )
-    return rows
+    return problem._for_each(counts)
 
 
 def is_in_line(problem: Problem) -> bool:
     """Whether r1 and r2 might leave the plane open."""
-    lengths = math.hypot(*problem.r1) * math.hypot(*problem.r2)
-    return math.hypot(*cross(problem.r1, problem.r2)) <= _IN_LINE * lengths
+    vectors = problem.r1, problem.r2, cross(problem.r1, problem.r2)
+    r1, r2, area = (math.hypot(*vector.tolist()) for vector in vectors)
+    return area <= _IN_LINE * r1 * r2
 
 
 def listing_order(found: Transfer, problem: Problem, *, any_direction: bool) -> AnyArray:

@@ -1,6 +1,5 @@
 """A batch of Lambert problems."""
 
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -24,6 +23,7 @@ from koopflow.errors import InputError
 LONG_PERIOD, SHORT_PERIOD = "long-period", "short-period"
 
 _TAILS: tuple[Shape, ...] = (3,), (3,), (), (), (), (), (3,)  # the vector axes of each field
+_COUNTS = f"a whole number from 0 to {MAX_REVOLUTIONS}"
 _FLAGS = {flag: seal(np.array(flag)) for flag in (False, True)}
 _NO_REVOLUTIONS, _NO_NEAR = seal(np.array(0.0)), seal(np.empty(0))
 
@@ -48,6 +48,7 @@ class Problem:
     long_period: BoolArray
     near: FloatArray | None
     shape: Shape
+    _is_spread: bool = attrs.field(repr=False)  # True only if every field has the full shape
 
     def __init__(
         self,
@@ -74,7 +75,8 @@ class Problem:
             branch=long_period.shape,
             near=() if velocity is None else velocity.shape[:-1],
         )
-        self.__attrs_init__(start, end, time, count, direction, long_period, velocity, shape)
+        fields = start, end, time, count, direction, long_period, velocity
+        self.__attrs_init__(*fields, shape, False)
 
     @property
     def valid(self) -> BoolArray:
@@ -108,12 +110,6 @@ class Problem:
         labels = self.revolutions, self.prograde, self.long_period
         return self.r1, self.r2, self.tof, *labels, self.near
 
-    @cached_property
-    def _is_spread(self) -> bool:
-        """Whether every field already has the full shape."""
-        fields = zip(self._fields, _TAILS, strict=True)
-        return all(field is None or field.shape == self.shape + tail for field, tail in fields)
-
     def _for_kernels(self) -> Problems:
         shape, near = self.shape, self.near
         return Problems(
@@ -142,6 +138,14 @@ class Problem:
         ends = self.r1, self.r2, self.tof, self.revolutions
         return Problem._of(*ends, sealed_copy(prograde), sealed_copy(long_period), None)
 
+    def _for_each(self, counts: FloatArray) -> "Problem":
+        """One problem as a flat batch, with a row for each of these revolution counts."""
+        r1, r2, tof, _, *labels = (
+            None if field is None else seal(field[None].repeat(len(counts), 0))
+            for field in self._fields
+        )
+        return Problem._of(r1, r2, tof, sealed_copy(counts), *labels)
+
     def _single(self, row: int) -> "Problem":
         """One row of the result of `rows()`."""
         return Problem._of(*[None if field is None else field[row, ...] for field in self._fields])
@@ -150,24 +154,25 @@ class Problem:
     def _of(cls, *fields: Any) -> "Problem":
         """From checked, read-only fields that all have the same leading axes."""
         problem = object.__new__(cls)
-        problem.__attrs_init__(*fields, fields[0].shape[:-1])  # type: ignore[call-arg]
+        problem.__attrs_init__(*fields, fields[0].shape[:-1], True)  # type: ignore[call-arg]
         return problem
 
     def _checks(self) -> dict[str, tuple[AnyArray, str]]:
         """For each argument: which rows pass, and what is required."""
-        count = self.revolutions
         checks = {
             "r1": (is_position(self.r1), "finite and not zero"),
             "r2": (is_position(self.r2), "finite and not zero"),
             "tof": (np.isfinite(self.tof) & (self.tof > 0), "finite and above 0"),
-            "revolutions": (
-                (count >= 0) & (count <= MAX_REVOLUTIONS) & (count == np.floor(count)),
-                f"a whole number from 0 to {MAX_REVOLUTIONS}",
-            ),
+            "revolutions": (is_count(self.revolutions), _COUNTS),
         }
         if self.near is not None:
             checks["near"] = (np.isfinite(self.near).all(axis=-1), "finite")
         return checks
+
+
+def is_count(count: FloatArray) -> BoolArray:
+    """Whether each number is a revolution count within the limit."""
+    return (count >= 0) & (count <= MAX_REVOLUTIONS) & (count == np.floor(count))
 
 
 def is_position(r: FloatArray) -> BoolArray:

@@ -8,6 +8,7 @@ from koopflow._kernels.batches import Solution
 from koopflow.orbits._labels import is_prograde
 
 _SAME = 3e-7  # of the speed
+_GAPS = np.array([[1], [2], [3]])  # how far back in the ranking a copy may be
 _SKEW = np.array([0.61, 0.53, 0.59])  # any direction that no symmetry of a problem singles out
 
 
@@ -18,10 +19,10 @@ def distinct(rows: Problem, found: Solution, owner: IntArray, same: float = _SAM
     v1, owner = found.v1[ranked], owner[ranked]
     # Copies differ by what the iteration left, which is a share of the error estimate.
     blur = norm(v1) * (same + found.error_estimate[ranked] / norm(rows.r2[owner]))
-    repeated = np.zeros(len(ranked), bool)
-    for gap in (1, 2, 3):
-        repeated[gap:] |= (owner[gap:] == owner[:-gap]) & (norm(v1[gap:] - v1[:-gap]) < blur[gap:])
-    return ranked[~repeated]
+    earlier = np.arange(len(ranked)) - _GAPS
+    equal = (earlier >= 0) & (owner.take(earlier, mode="clip") == owner)
+    equal &= norm(v1.take(earlier, 0, mode="clip") - v1) < blur
+    return ranked[~equal.any(axis=0)]
 
 
 def requested(rows: Problem, found: Solution, owner: IntArray) -> IntArray:

@@ -1,5 +1,7 @@
 """Unperturbed transfers: the answers for a point mass, and seeds for anything else."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from koopflow import Body, Problem, _codes
@@ -41,17 +43,19 @@ def lowest_radius(body: Body, rows: Problem, found: Solution) -> FloatArray:
     return conic_min_radius(body.mu, rows.r1, found.v1, rows.r2, found.swept_angle)
 
 
-def turned_about_r1(rows: Problem, found: Solution, owner: IntArray) -> tuple[Solution, IntArray]:
+def turned_about_r1(
+    rows: Problem, found: Solution, owner: IntArray
+) -> Iterator[tuple[Solution, IntArray]]:
     """Near a half turn a perturbation decides the plane, so try those conics at every heading."""
     chosen = np.flatnonzero(np.abs(found.swept_angle - np.pi) < IN_LINE)
     if not len(chosen):
-        return found.take(chosen), chosen
+        return
     radial, v1 = unit(rows.r1[owner[chosen]])[:, None], found.v1[chosen, None]
     turn = np.linspace(0, 2 * np.pi, _RING, endpoint=False)[1:, None]
     climb = dot(v1, radial)[..., None] * radial
     ring = climb + np.cos(turn) * (v1 - climb) + np.sin(turn) * cross(radial, v1)
     angle = np.pi + np.cos(turn.T) * (found.swept_angle[chosen, None] - np.pi)
-    return Solution.seeds(ring.reshape(-1, 3), angle.ravel()), np.repeat(owner[chosen], _RING - 1)
+    yield Solution.seeds(ring.reshape(-1, 3), angle.ravel()), np.repeat(owner[chosen], _RING - 1)
 
 
 def _in_plane_of(near: FloatArray, body: Body, rows: Problem) -> Solution:

@@ -143,13 +143,8 @@ class Solver:
         conic, owner = every_conic(self._body, rows, _MARGIN * min_radius)
         semi_latus = self._semi_latus(rows.r1[owner], conic)
         useful = rows.revolutions[owner] <= _LITTLE_DRIFT * semi_latus**2
-        return _joined(
-            [
-                self._scan(rows, min_radius),
-                turned_about_r1(rows, conic, owner),
-                (conic.take(useful), owner[useful]),
-            ]
-        )
+        seeds = [self._scan(rows, min_radius), *turned_about_r1(rows, conic, owner)]
+        return _joined([*seeds, (conic.take(useful), owner[useful])] if useful.any() else seeds)
 
     def _semi_latus(self, r1: FloatArray, conic: Solution) -> FloatArray:
         """In body radii."""
