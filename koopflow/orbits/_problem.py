@@ -159,7 +159,7 @@ class Problem:
 
     def _checks(self) -> dict[str, tuple[AnyArray, str]]:
         """For each argument: which rows pass, and what is required."""
-        checks = {
+        checks: dict[str, tuple[Any, str]] = {
             "r1": (is_position(self.r1), "finite and not zero"),
             "r2": (is_position(self.r2), "finite and not zero"),
             "tof": (np.isfinite(self.tof) & (self.tof > 0), "finite and above 0"),
@@ -172,7 +172,7 @@ class Problem:
 
 def is_count(count: FloatArray) -> BoolArray:
     """Whether each number is a revolution count within the limit."""
-    return (count >= 0) & (count <= MAX_REVOLUTIONS) & (count == np.floor(count))
+    return np.asarray((count >= 0) & (count <= MAX_REVOLUTIONS) & (count == np.floor(count)))
 
 
 def is_position(r: FloatArray) -> BoolArray:

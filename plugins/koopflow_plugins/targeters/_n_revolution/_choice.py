@@ -22,7 +22,7 @@ def distinct(rows: Problem, found: Solution, owner: IntArray, same: float = _SAM
     earlier = np.arange(len(ranked)) - _GAPS
     equal = (earlier >= 0) & (owner.take(earlier, mode="clip") == owner)
     equal &= norm(v1.take(earlier, 0, mode="clip") - v1) < blur
-    return ranked[~equal.any(axis=0)]
+    return ranked.compress(~equal.any(axis=0))
 
 
 def requested(rows: Problem, found: Solution, owner: IntArray) -> IntArray:
