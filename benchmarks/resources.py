@@ -46,14 +46,21 @@ def problems(dynamics, count):
     return {name: np.concatenate([rows] * (count // 1000)) for name, rows in arrays.items()}
 
 
-def measure_time(dynamics, count):
+def measure_times(dynamics, count):
+    """A tenth of the rows on one thread and on two, and all on two; in turns, the best of each."""
+    import numba
+
     import koopflow as kf
 
-    arrays = problems(dynamics, int(count))
-    times = timeit.repeat(
-        lambda: kf.lambert(**arrays, dynamics=dynamics, errors="status"), number=1
-    )
-    print(min(times))
+    def seconds(arrays, threads):
+        numba.set_num_threads(threads)
+        start = time.perf_counter()
+        kf.lambert(**arrays, dynamics=dynamics, errors="status")
+        return time.perf_counter() - start
+
+    tenth, whole = problems(dynamics, int(count) // 10), problems(dynamics, int(count))
+    turns = [(seconds(tenth, 1), seconds(tenth, 2), seconds(whole, 2)) for _ in range(15)]
+    print(*map(min, zip(*turns, strict=True)))
 
 
 def measure_memory(dynamics, count):
@@ -108,10 +115,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         print("Instructions:", child("vectors", NUMBA_CACHE_DIR=folder))
     for dynamics, count in (("two-body", 10**7), ("j2", 10**6)):
-        one, two, large = (
-            float(child("time", dynamics, rows, NUMBA_NUM_THREADS=threads))
-            for rows, threads in ((count // 10, "1"), (count // 10, "2"), (count, "2"))
-        )
+        one, two, large = map(float, child("times", dynamics, count).split())
         print(
             f"{dynamics}: two threads are {one / two:.2f} times as fast; {count:,} rows take "
             f"{large:.1f} s, {large / two:.1f} times as long as a tenth of them, and "

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from koopflow._threads import in_blocks
 from koopflow.errors import InputError
 
 FloatArray: TypeAlias = NDArray[np.float64]
@@ -15,6 +16,7 @@ AnyArray: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 
 _ArrayT = TypeVar("_ArrayT", bound=AnyArray)
+_COPY_BLOCK = 1 << 17  # numbers
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
@@ -32,7 +34,8 @@ def sealed_copy(values: ArrayLike) -> AnyArray:
 def numbers(values: ArrayLike, name: str) -> FloatArray:
     """A read-only float copy of the argument called `name`."""
     try:
-        array = np.array(values, order="C")
+        large = type(values) is np.ndarray and values.size > 2 * _COPY_BLOCK
+        array = _copy_on_every_core(values) if large else np.array(values, order="C")
         if array.dtype.char != "d":
             if array.dtype.kind not in "iufO" or values is None:
                 raise TypeError
@@ -125,3 +128,14 @@ def unit(rows: AnyArray) -> FloatArray:
     """Each row divided by its length."""
     directions: FloatArray = rows / norm(rows)[..., None]
     return directions
+
+
+def _copy_on_every_core(values: Any) -> AnyArray:
+    """Copying the inputs on one core would take a fifth of the time of a two-body batch on two."""
+    copy: AnyArray = np.empty(values.shape, values.dtype)
+
+    def work(start: int, stop: int) -> None:
+        copy[start:stop] = values[start:stop]
+
+    in_blocks(work, len(values), 1 + _COPY_BLOCK * len(values) // values.size)
+    return copy

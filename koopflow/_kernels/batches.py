@@ -1,10 +1,6 @@
-"""What goes into kernels and comes out of them, and how a batch is shared among threads."""
+"""What goes into kernels and comes out of them."""
 
-import math
-import sys
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +11,6 @@ MAX_REVOLUTIONS = 100_000
 # The z of r1 × r2 counts as zero, and the plane as polar, below this share of its two products.
 POLAR_ROUNDING = 2e-15
 
-_Result = TypeVar("_Result")
-_BLOCKS_PER_THREAD = 4
 _WIDTHS = 3, 3, 1, 1, 1, 1, 3  # of the fields of `Problems`
 
 
@@ -117,38 +111,3 @@ def flat(rows: AnyArray) -> AnyArray:
     values = (rows[:1] if len(rows) and not rows.strides[0] else rows).ravel()
     values.setflags(write=False)
     return values
-
-
-def in_blocks(
-    work: Callable[[int, int], _Result], count: int, smallest: int, largest: int = sys.maxsize
-) -> list[_Result]:
-    """`work(start, stop)` over all rows, on every core once there are `smallest` rows for each.
-
-    The threads live for this call only. That is what makes kernels safe to call from several
-    threads and after a fork, which numba's own thread pools are not.
-    """
-    if not count:
-        return []
-    if count < 2 * smallest:
-        return [work(0, count)]
-    threads = min(_thread_limit(), count // smallest)
-    size = min(
-        largest,
-        count if threads == 1 else max(smallest, math.ceil(count / threads / _BLOCKS_PER_THREAD)),
-    )
-    starts = range(0, count, size)
-    stops = [*starts[1:], count]
-    if threads == 1:
-        return list(map(work, starts, stops))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, starts, stops))
-
-
-def _thread_limit() -> int:
-    import numba
-
-    try:
-        numba.threading_layer()
-    except ValueError:  # Asking numba for the count would start its thread pool.
-        return int(numba.config.NUMBA_NUM_THREADS)
-    return int(numba.get_num_threads())

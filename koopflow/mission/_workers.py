@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import attrs
 
-from koopflow._kernels.batches import _thread_limit
+from koopflow._threads import thread_limit
 from koopflow.errors import InputError, KoopflowError, MissingExtraError
 
 _Result = TypeVar("_Result")
@@ -40,7 +40,7 @@ class Workers:
 @contextmanager
 def local_workers() -> Iterator[Workers]:
     """Threads, which cannot outlive a process that is killed."""
-    threads = min(_thread_limit(), _LOCAL_TASKS)
+    threads = min(thread_limit(), _LOCAL_TASKS)
     pool = ThreadPoolExecutor(threads)
     try:
         yield Workers(pool.submit, lambda: threads)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopflow._arrays import FloatArray, IntArray, norm
-from koopflow._kernels.batches import in_blocks
+from koopflow._threads import in_blocks
 from koopflow.orbits._body import Body
 from koopflow.orbits._problem import Problem
 

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from koopflow._arrays import FloatArray
-from koopflow._kernels.batches import Ends, Starts, flat, in_blocks
+from koopflow._kernels.batches import Ends, Starts, flat
 from koopflow._kernels.tables import Tables, scratch_for
+from koopflow._threads import in_blocks
 from koopflow.orbits._arc import Arc
 from koopflow.orbits._conics import conic_min_radius
 from koopflow.orbits._motion import KoopmanMotion

@@ -16,9 +16,10 @@ from koopflow._arrays import (
     whole_number,
 )
 from koopflow._flows import flow_rows
-from koopflow._kernels.batches import flat, in_blocks
+from koopflow._kernels.batches import flat
 from koopflow._kernels.tables import Tables, scratch_for
 from koopflow._model_file import unbuilt
+from koopflow._threads import in_blocks
 from koopflow.errors import ConvergenceError, OutsideBoxError
 from koopflow.orbits._forced import Forced
 from koopflow.orbits._motion import KoopmanMotion

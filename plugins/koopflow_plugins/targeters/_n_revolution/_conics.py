@@ -6,8 +6,9 @@ import numpy as np
 
 from koopflow import Body, Problem, _codes
 from koopflow._arrays import FloatArray, IntArray, cross, dot, norm, unit
-from koopflow._kernels.batches import Problems, Solution, in_blocks
+from koopflow._kernels.batches import Problems, Solution
 from koopflow._kernels.conic_lambert import solve_conics
+from koopflow._threads import in_blocks
 from koopflow.orbits._conics import conic_min_radius
 from koopflow.orbits._table_motion import CONIC_BLOCK
 

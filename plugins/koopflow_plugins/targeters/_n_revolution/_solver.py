@@ -10,8 +10,10 @@ import numpy as np
 from koopflow import Body, Problem, _codes
 from koopflow._arrays import BoolArray, FloatArray, IntArray, cross, dot, norm
 from koopflow._kernels import WIDTH
-from koopflow._kernels.batches import Problems, Solution, in_blocks
+from koopflow._kernels.batches import Problems, Solution
+from koopflow._kernels.conic_lambert import solve_conics
 from koopflow._kernels.tables import scratch_for
+from koopflow._threads import in_blocks
 from koopflow.orbits._table_motion import PERTURBED_BLOCK, TableMotion
 from koopflow_plugins.targeters._n_revolution._choice import distinct, requested
 from koopflow_plugins.targeters._n_revolution._conics import (
@@ -50,19 +52,18 @@ class Solver:
     def solve(self, problem: Problem) -> Solution:
         """One transfer per problem: from a single seed where that is sure, else by a search."""
         problems, count = problem._for_kernels(), math.prod(problem.shape)
-        solution = conics(self._body.mu, problems, count)
+        solution = Solution.empty(count)
 
-        def follow(start: int, stop: int) -> IntArray:
-            block = solution.take(slice(start, stop))
-            return start + self._follow(problems.part(start, stop), block)
-
-        def search(start: int, stop: int) -> None:
-            rows = doubtful[start:stop]
+        def search(rows: IntArray) -> None:
             solution.put(rows, self._best(problem.rows(rows), solution.take(rows)))
 
-        parts = in_blocks(follow, count, PERTURBED_BLOCK, _LARGEST_BLOCK)
-        doubtful = np.concatenate([np.zeros(0, np.int64), *parts])
-        in_blocks(search, len(doubtful), _SEARCH_BLOCK, _LARGEST_SEARCH)
+        def work(start: int, stop: int) -> None:
+            part, block = problems.part(start, stop), solution.take(slice(start, stop))
+            solve_conics(self._body.mu, part, block, 0, stop - start)
+            rows = start + self._follow(part, block)
+            in_blocks(lambda a, b: search(rows[a:b]), len(rows), _SEARCH_BLOCK, _LARGEST_SEARCH)
+
+        in_blocks(work, count, PERTURBED_BLOCK, _LARGEST_BLOCK)
         return solution
 
     def solve_all(self, rows: Problem, min_radius: float) -> tuple[Solution, IntArray]:
