@@ -47,7 +47,7 @@ def problems(dynamics, count):
 
 
 def measure_times(dynamics, count):
-    """A tenth of the rows on one thread and on two, and all on two; in turns, the best of each."""
+    """A tenth of the rows and all of them, on one thread and on two; in turns, the best of each."""
     import numba
 
     import koopflow as kf
@@ -59,7 +59,7 @@ def measure_times(dynamics, count):
         return time.perf_counter() - start
 
     tenth, whole = problems(dynamics, int(count) // 10), problems(dynamics, int(count))
-    turns = [(seconds(tenth, 1), seconds(tenth, 2), seconds(whole, 2)) for _ in range(15)]
+    turns = [[seconds(rows, n) for rows in (tenth, whole) for n in (1, 2)] for _ in range(12)]
     print(*map(min, zip(*turns, strict=True)))
 
 
@@ -115,10 +115,13 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         print("Instructions:", child("vectors", NUMBA_CACHE_DIR=folder))
     for dynamics, count in (("two-body", 10**7), ("j2", 10**6)):
-        one, two, large = map(float, child("times", dynamics, count).split())
+        times = list(map(float, child("times", dynamics, count).split()))
+        for rows, (one, two) in ((count // 10, times[:2]), (count, times[2:])):
+            print(
+                f"{dynamics}, {rows:,} rows: {one:.3f} s, {one / two:.2f} times less on two cores"
+            )
         print(
-            f"{dynamics}: two threads are {one / two:.2f} times as fast; {count:,} rows take "
-            f"{large:.1f} s, {large / two:.1f} times as long as a tenth of them, and "
+            f"{dynamics}, {count:,} rows: "
             f"{float(child('memory', dynamics, count)):.0f} MB more than their inputs and outputs"
         )
 
