@@ -61,21 +61,25 @@ def round_trip(arcs, options):
 
 
 def against_lamberthub(rng, count):
-    """The worst relative difference in v1 and v2, and how often only one side has a solution."""
+    """The worst relative difference in v1 and v2, and the problems whose solutions differ."""
     r1, r2 = rng.normal(size=(2, count, 3))
     r1, r2 = (r * (rng.uniform(0.5, 5, count) / length(r))[:, None] for r in (r1, r2))
     plane = np.cross(r1, r2) / (length(r1) * length(r2))[:, None]
     tof = TURN * ((length(r1) + length(r2)) / 2) ** 1.5 * 10 ** rng.uniform(-1.5, 0.7, count)
-    body, worst, disagreements, solutions = kf.Body(mu=1), 0.0, 0, 0
-    for row in np.flatnonzero((length(plane) > 0.02) & (np.abs(plane[:, 2]) > 1e-6)):
+    body, worst, solutions = kf.Body(mu=1), 0.0, 0
+    posed = np.flatnonzero((length(plane) > 0.02) & (np.abs(plane[:, 2]) > 1e-6))
+    for row in posed:
         ours = kf.lambert_all(r1[row], r2[row], tof[row], body=body)
         theirs = izzo_solutions(r1[row], r2[row], tof[row])
-        disagreements += {(t.revolutions, t.prograde, t.branch) for t in ours} != set(theirs)
+        for labels in {(t.revolutions, t.prograde, t.branch) for t in ours} ^ set(theirs):
+            least = kf.min_flight_time(r1[row], r2[row], labels[0], prograde=labels[1], body=body)
+            side = "izzo2015" if labels in theirs else "koopflow"
+            print(f"Only {side} has {labels}, at {tof[row] / least - 1:.0e} over the least time")
         for transfer in ours:
             if pair := theirs.get((transfer.revolutions, transfer.prograde, transfer.branch)):
                 difference = length(np.array(pair) - [transfer.v1, transfer.v2]) / length(pair)
                 worst, solutions = max(worst, difference.max()), solutions + 1
-    return worst, disagreements, solutions
+    print(f"{solutions:,} solutions of {len(posed):,} problems differ by at most {worst:.1e}")
 
 
 def izzo_solutions(r1, r2, tof):
@@ -97,15 +101,7 @@ def izzo(r1, r2, tof, count, prograde, low):
     return izzo2015(1.0, r1, r2, tof, count, prograde, low, 100, 1e-12, 1e-12)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--count", type=int, default=200, help="arcs in each family")
-    parser.add_argument("--arcs", help="a file of arcs to use in place of fresh ones")
-    parser.add_argument("--problems", type=int, default=101_000, help="for lamberthub")
-    arguments = parser.parse_args()
-    rng = np.random.default_rng(arguments.seed)
-    families = read(arguments.arcs) if arguments.arcs else draw_all(arguments.seed, arguments.count)
+def by_family(families, rng):
     print("| Family | Propagation (mm) | Found with `near` | Its miss (mm) ", end="")
     print("| Found by `lambert_all` | Median estimate (mm) | Miss / estimate |")
     print("|---|--:|--:|--:|--:|--:|--:|")
@@ -118,11 +114,28 @@ def main():
             f"| {miss * MM:.3g} | {listed:.1%} | {estimate * MM:.3g} | {ratio:.2f} |",
             flush=True,
         )
-    worst, disagreements, solutions = against_lamberthub(rng, arguments.problems)
-    print(
-        f"\nAgainst izzo2015: {solutions:,} solutions differ by at most {worst:.1e}; "
-        f"the sets differ in {disagreements} problems."
-    )
+
+
+def by_order(families):
+    for name, orders in (("leo-100", (1, 2, 3, 4)), ("jupiter", (3, 4, 5))):
+        arcs = families[name]
+        for order in orders:
+            error = propagation_error(arcs, {**arcs.options, "order": order})
+            print(f"{name} at order {order}: {error * MM:.3g} mm")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--count", type=int, default=200, help="arcs in each family")
+    parser.add_argument("--arcs", help="a file of arcs to use in place of fresh ones")
+    parser.add_argument("--problems", type=int, default=101_000, help="for lamberthub")
+    arguments = parser.parse_args()
+    rng = np.random.default_rng(arguments.seed)
+    families = read(arguments.arcs) if arguments.arcs else draw_all(arguments.seed, arguments.count)
+    by_family(families, rng)
+    by_order(families)
+    against_lamberthub(rng, arguments.problems)
 
 
 if __name__ == "__main__":
